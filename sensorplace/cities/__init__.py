@@ -1,0 +1,9 @@
+"""A city: its streets, their features and their counts."""
+
+from sensorplace.cities.city import City
+from sensorplace.cities.loading import CitySource, load_city
+from sensorplace.cities.simulated import simulate_city
+from sensorplace.cities.splits import Split, split_city
+from sensorplace.cities.streets import Streets
+
+__all__ = ["City", "CitySource", "Split", "Streets", "load_city", "simulate_city", "split_city"]

@@ -1,0 +1,26 @@
+"""The command line. Each command reads its arguments, calls one function and shows the result."""
+
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from sensorplace.cli import check
+from sensorplace.errors import InputError
+
+app = typer.Typer(
+    help="Decide where a city should put its traffic sensors.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.callback()(lambda: None)
+app.command()(check.check)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="sensorplace")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

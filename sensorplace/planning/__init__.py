@@ -1,0 +1,1 @@
+"""Work for a city without counts."""

@@ -1,0 +1,100 @@
+"""Writing files whole or not at all, and reading back the versioned ones."""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import platformdirs
+
+from sensorplace.errors import InputError
+
+_FORMULA = re.compile(r"[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write all files under temporary names, then rename them, so that a failure leaves the old ones whole."""
+    staged: dict[Path, Path] = {}
+    try:
+        for name, content in files.items():
+            target = folder / name
+            if target.is_dir():
+                raise InputError(f"{target} is a folder, where a file must go. Choose another output path.")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+            staged[target].write_bytes(content.encode() if isinstance(content, str) else content)
+        for target, part in staged.items():
+            part.replace(target)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another path.") from error
+    finally:
+        for part in staged.values():
+            part.unlink(missing_ok=True)
+
+
+def require_writable(folder: Path) -> None:
+    """Fail before long work, not after it, and without creating anything."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, where a folder is needed. Choose another output path.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest}: no permission to write there. Choose another output path.")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run as a formula has an apostrophe in front."""
+
+    def defuse(cell: object) -> object:
+        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+        return f"'{cell}" if risky else cell
+
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = table.assign(**{name: table[name].map(defuse) for name in text})
+    return str(safe.rename(columns=defuse).to_csv(index=False, lineterminator="\n"))
+
+
+def versioned_json(kind: str, version: int, content: Mapping[str, Any]) -> str:
+    header = {"format": f"sensorplace-{kind}", "format_version": version}
+    return json.dumps({**header, **content}, indent=2, ensure_ascii=False) + "\n"
+
+
+def read_versioned_json(path: Path, kind: str, version: int) -> dict[str, Any]:
+    """The content of a file written by `versioned_json`, at `version` or an earlier one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON ({error}). Restore it, or write it again.") from error
+    if not isinstance(content, dict) or content.get("format") != f"sensorplace-{kind}":
+        raise InputError(f"{path}: not a sensorplace {kind} file. Check the path.")
+    found = content.get("format_version")
+    if not isinstance(found, int) or found > version:
+        raise InputError(
+            f"{path}: its format version is {found}, and this release reads up to {version}. "
+            "Upgrade sensorplace."
+        )
+    return content
+
+
+def digest(*parts: object) -> str:
+    """A short hash of arrays, bytes and values with a stable `repr`."""
+    state = hashlib.blake2b(digest_size=12)
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(repr((part.shape, part.dtype.str)).encode())
+            state.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        else:
+            state.update(part if isinstance(part, bytes) else repr(part).encode())
+    return state.hexdigest()
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("SENSORPLACE_CACHE") or platformdirs.user_cache_dir("sensorplace"))
