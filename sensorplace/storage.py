@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Write all files under temporary names, then rename them, so that a failure leaves the old ones whole."""
+    """Write all files under temporary names, then rename them: a failure leaves the old ones whole."""
     staged: dict[Path, Path] = {}
     try:
         for name, content in files.items():

@@ -87,7 +87,7 @@ def _cached_centralities(adjacency: scipy.sparse.csr_array) -> FloatArray:
 
 @numba.njit(cache=True, nogil=True)
 def _brandes(starts: IntArray, neighbours: IntArray, sources: IntArray) -> FloatArray:
-    """For each node: shortest paths through it, its summed distance to the sources, the sources it reaches."""
+    """For each node: the paths through it, its summed distance to the sources, the sources it reaches."""
     n = len(starts) - 1
     sums = np.zeros((3, n))
     order, depth = np.empty(n, np.int32), np.empty(n, np.int32)
