@@ -34,6 +34,8 @@ class City:
     label: str = ""  # what kind of counts these are where they are not measured, such as "simulated"
     credit: str = ""
     notes: Sequence[str] = field(default_factory=tuple)  # what was assumed or dropped in reading
+    tally: Mapping[str, int] = field(default_factory=dict)  # the numbers in those notes, by kind
+    columns: Mapping[str, str] = field(default_factory=dict)  # the attribute behind "id" and each feature
 
     @property
     def title(self) -> str:
@@ -94,7 +96,7 @@ def build_city(
     notes: Sequence[str] = (),
 ) -> City:
     """Project the geometry, derive features and filter outliers. A given feature wins over a derived one."""
-    geometry = geometry.to_crs(_local_crs(geometry)).reset_index(drop=True)
+    geometry = geometry.to_crs(local_crs(geometry)).reset_index(drop=True)
     shapes = np.asarray(geometry)
     positions = _midpoints(shapes)
     adjacency = find_network(shapes)
@@ -144,7 +146,7 @@ def _joined(given: pd.DataFrame, derived: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([given.reset_index(drop=True), new], axis=1)
 
 
-def _local_crs(geometry: gpd.GeoSeries) -> pyproj.CRS:
+def local_crs(geometry: gpd.GeoSeries) -> pyproj.CRS:
     """The UTM zone of the segments. A projected CRS may be in feet, or stretched as Web Mercator is."""
     return geometry.estimate_utm_crs()
 

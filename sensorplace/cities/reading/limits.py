@@ -1,0 +1,24 @@
+"""The largest city that is read. docs/city-file.md states the same numbers."""
+
+from sensorplace.errors import InputError
+
+MAX_SEGMENTS = 2_000_000
+MAX_TIME_STEPS = 1_000_000
+MAX_ROWS = 200_000_000  # of a long table
+MAX_CATEGORIES = 1_000  # of one feature
+MAX_CELLS = 500_000_000  # segments x time steps, and segments x encoded features: 2 GB each
+
+
+def require_within(
+    number: int, limit: int, what: str, place: str, remedy: str = "Cut it down to the study area."
+) -> None:
+    if number > limit:
+        raise InputError(f"{place}: {number:,} {what}, and the limit is {limit:,}. {remedy}")
+
+
+def require_room(segments: int, steps: int, place: str, layers: int = 1) -> None:
+    """For `layers` matrices of segments by time steps."""
+    remedy = 'Set resample = "hour" or "day", or start and end, under [counts] in city.toml.'
+    require_within(steps, MAX_TIME_STEPS, "time steps", place, remedy)
+    shape = f"{segments:,} segments x {steps:,} time steps" + f" x {layers} features" * (layers > 1)
+    require_within(segments * steps * layers, MAX_CELLS, f"cells ({shape})", place, remedy)
