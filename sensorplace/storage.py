@@ -98,3 +98,18 @@ def digest(*parts: object) -> str:
 
 def cache_folder() -> Path:
     return Path(os.environ.get("SENSORPLACE_CACHE") or platformdirs.user_cache_dir("sensorplace"))
+
+
+def require_same_run(path: Path, earlier: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse to resume the work stored at `path` with other data or settings."""
+    now = json.loads(json.dumps(now))
+    differences = [
+        f"{key} (was {earlier.get(key, 'absent')}, is {now.get(key, 'absent')})"
+        for key in {**earlier, **now}
+        if earlier.get(key) != now.get(key)
+    ]
+    if differences:
+        raise InputError(
+            f"{path}: cannot resume, because this run differs in {'; '.join(differences)}. "
+            "Repeat the earlier command, or leave out --resume to start afresh."
+        )

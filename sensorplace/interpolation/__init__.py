@@ -1,0 +1,7 @@
+"""From the sensors' counts to an estimate for every segment, and how good that estimate is."""
+
+from sensorplace.interpolation.evaluator import Evaluator, score
+from sensorplace.interpolation.interpolators import Interpolator, Model, make_interpolator
+from sensorplace.interpolation.readings import Readings
+
+__all__ = ["Evaluator", "Interpolator", "Model", "Readings", "make_interpolator", "score"]

@@ -1,0 +1,58 @@
+"""The error of an interpolator on held-out segments: from a fresh fit, or kept up as readings arrive."""
+
+import numpy as np
+
+from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.cities import City
+from sensorplace.interpolation.boosting import Boosting
+from sensorplace.interpolation.forest import Forest, add_trees
+from sensorplace.interpolation.interpolators import Interpolator
+from sensorplace.interpolation.measures import mae_and_rmse
+from sensorplace.interpolation.readings import Readings
+
+
+def score(
+    city: City, interpolator: Interpolator, readings: Readings, held_out: IntArray
+) -> tuple[float, float]:
+    """MAE and RMSE of a fresh, full fit. Every reported figure comes from here."""
+    return mae_and_rmse(interpolator.fit(readings).predict(held_out), city.counts[held_out])
+
+
+class Evaluator:
+    """Validation MAE while sensors are added.
+
+    Between full fits, a boosted interpolator only gets a few more trees, whose predictions are added to
+    the ones kept from before. Any other interpolator is fitted in full each time.
+    """
+
+    def __init__(self, city: City, validation: IntArray, interpolator: Interpolator) -> None:
+        self._city = city
+        self._validation = validation
+        self._counts = city.counts[validation]
+        self._interpolator = interpolator
+        self._forest: Forest | None = None
+        self._margins: FloatArray = np.zeros(0)
+
+    def update(self, readings: Readings, *, full: bool) -> float:
+        """The MAE with `readings`, which are all so far. With none, the estimate is zero everywhere."""
+        boosting = self._interpolator
+        if not len(readings):
+            self._forest = None
+            return self._mae(np.zeros_like(self._counts))
+        if not isinstance(boosting, Boosting):
+            return self._mae(boosting.fit(readings).predict(self._validation))
+        if full or self._forest is None:
+            self._forest = boosting.fit(readings).forest
+            self._margins = self._forest.margins(readings.streets, self._validation)
+        else:
+            trees = boosting.extra_trees(self._forest, readings)
+            self._forest = self._forest.followed_by(trees)
+            add_trees(self._margins, trees, readings.streets, self._validation)
+        return self._mae(boosting.estimates(self._margins))
+
+    def trial(self, sensors: IntArray) -> float:
+        """The MAE of a full fit on `sensors`. Leaves the running model alone."""
+        return score(self._city, self._interpolator, Readings.of(self._city, sensors), self._validation)[0]
+
+    def _mae(self, estimates: FloatArray) -> float:
+        return mae_and_rmse(estimates, self._counts)[0]

@@ -1,0 +1,92 @@
+"""What an interpolator is, the named ones, and scikit-learn regressors as interpolators."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.cities import Streets
+from sensorplace.errors import InputError, choices
+from sensorplace.interpolation.boosting import Boosting
+from sensorplace.interpolation.readings import Readings
+
+_ROWS_AT_ONCE = 200_000
+
+
+class Model(Protocol):
+    def predict(self, segments: IntArray) -> FloatArray:
+        """Estimates of shape (segments, time steps), none below zero."""
+
+
+class Interpolator(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def fit(self, readings: Readings) -> Model: ...
+
+
+PRESETS: dict[str, Interpolator] = {
+    "paper": Boosting("paper"),
+    "robust": Boosting("robust", depth=3, rate=0.1, subsample=0.8, log=True),
+}
+
+
+def make_interpolator(source: Any) -> Interpolator:
+    """An interpolator from a preset's name, a scikit-learn regressor, or an interpolator."""
+    if isinstance(source, str):
+        if source not in PRESETS:
+            raise InputError(f'Unknown interpolator "{source}". {choices(source, PRESETS)}')
+        return PRESETS[source]
+    if hasattr(source, "get_params"):
+        return _Regression(source)
+    if hasattr(source, "fit") and hasattr(source, "name"):
+        return source
+    raise InputError(f"{source!r} is no interpolator. Give {', '.join(PRESETS)} or a scikit-learn regressor.")
+
+
+@dataclass(frozen=True)
+class _Regression:
+    regressor: Any
+
+    @property
+    def name(self) -> str:
+        from sklearn.base import BaseEstimator
+
+        # scikit-learn's own form lists only the settings that differ from the defaults.
+        return " ".join(BaseEstimator.__repr__(self.regressor).split())
+
+    def fit(self, readings: Readings) -> Model:
+        from sklearn.base import clone
+
+        regressor = clone(self.regressor)
+        settings = regressor.get_params()
+        unseeded = [key for key in settings if key.endswith("random_state") and settings[key] is None]
+        regressor.set_params(**dict.fromkeys(unseeded, 0))
+        return _RegressionModel(
+            regressor.fit(_filled(readings.table(), regressor), readings.counts), readings.streets
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _RegressionModel:
+    regressor: Any
+    streets: Streets
+
+    def predict(self, segments: IntArray) -> FloatArray:
+        steps = self.streets.time_steps
+        estimates = np.empty((len(segments), steps), dtype=np.float32)
+        at_once = max(1, _ROWS_AT_ONCE // steps)
+        for start in range(0, len(segments), at_once):
+            some = segments[start : start + at_once]
+            table = self.streets.table(np.repeat(some, steps), np.tile(np.arange(steps), len(some)))
+            predicted = self.regressor.predict(_filled(table, self.regressor))
+            estimates[start : start + at_once] = np.reshape(predicted, (len(some), steps))
+        return np.maximum(estimates, 0)
+
+
+def _filled(table: FloatArray, regressor: Any) -> FloatArray:
+    """Unknown numbers stand at their mean, unless the regressor handles them itself."""
+    from sklearn.utils import get_tags
+
+    return table if get_tags(regressor).input_tags.allow_nan else np.nan_to_num(table)
