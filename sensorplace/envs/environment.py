@@ -1,0 +1,161 @@
+"""The Gymnasium environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from sensorplace.arrays import BoolArray, FloatArray
+from sensorplace.cities import City, CitySource, load_city, split_city
+from sensorplace.envs.placement import Placement
+from sensorplace.errors import InputError, require_at_least
+from sensorplace.interpolation import Evaluator, make_interpolator
+
+STEPS_PER_SENSOR = 4
+
+
+class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
+    """Place sensors one at a time, so that their counts let an interpolator estimate all other segments.
+
+    ## Actions
+
+    `Discrete(N)`: a segment's row number. Valid actions are the training segments of the split that have no
+    sensor yet: see `info["action_mask"]` or `action_masks()`. A masked action changes nothing, earns 0 and
+    sets `info["invalid_action"]`. An action outside the space raises `ValueError`.
+
+    ## Observation
+
+    `Box(N + N d')`, float32: `[b, vec(X')]`. `b` is 1 at each sensor. `X'` holds the d' static features,
+    segment after segment, with numbers standardised (0 where unknown) and categories one-hot encoded.
+
+    ## Reward
+
+    The drop in `info["mae"]`, the MAE over all counts of the validation segments. With no sensor the
+    estimate is zero everywhere. The interpolator is fitted in full on the first readings, on every
+    `refit_every`-th step and on the last one. On other steps it gets 20 more trees at half the rate. So an
+    episode's rewards add up to the starting MAE minus that of a full fit on the final sensors.
+
+    ## Ending
+
+    Terminated when `budget` sensors stand. Truncated after 4 steps for each sensor to place, masked
+    actions included.
+
+    ## Arguments
+
+    - `city`: a `City`, a city.toml or its folder, or a built-in name.
+    - `budget`: the final number of sensors, existing ones included.
+    - `split`: the number of the split into training, validation and test segments. Test counts are not used.
+    - `refit_every`: 1 makes every fit a full one.
+    - `existing`: sensors that stand from the start, as row numbers (`int`) or IDs (`str`).
+    - `interpolator`: a preset's name or a scikit-learn regressor, which is fitted in full at every step.
+    - `render_mode`: `"rgb_array"` draws a map.
+
+    >>> env = SensorPlacementEnv("demo:200", budget=1)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step(info["action_mask"].argmax())
+    >>> terminated
+    True
+    """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        city: CitySource = "demo",
+        budget: int = 25,
+        split: int = 0,
+        refit_every: int = 5,
+        *,
+        existing: Sequence[int | str] = (),
+        interpolator: Any = "paper",
+        render_mode: str | None = None,
+    ) -> None:
+        require_at_least("refit_every", refit_every, 1)
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise InputError(f'Unknown render_mode "{render_mode}". Use "rgb_array" or None.')
+        self.city = load_city(city)
+        self.budget = budget
+        self.refit_every = refit_every
+        self.render_mode = render_mode
+        self.existing = existing_rows(self.city, existing)
+        self.split = split_city(self.city, split, self.existing)
+        self.evaluator = Evaluator(self.city, self.split.validation, make_interpolator(interpolator))
+        self.placement = self._start(np.random.default_rng(0))
+        if self.placement.done:
+            raise InputError(f"The budget is {budget}, and so many sensors exist already. Raise it.")
+        self._steps_left = 0
+        self._mae = 0.0
+
+        n, vectors = len(self.city.streets), self.city.streets.vectors()
+        bound = max(1.0, float(np.abs(vectors).max()))
+        self.action_space = gymnasium.spaces.Discrete(n)
+        self.observation_space = gymnasium.spaces.Box(-bound, bound, (n + vectors.size,), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[FloatArray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.placement = self._start(self.np_random)
+        self._steps_left = STEPS_PER_SENSOR * (self.budget - len(self.existing))
+        self._mae = self.evaluator.update(self.placement.readings, full=True)
+        return self._observation(), self._info(invalid=False)
+
+    def step(self, action: Any) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
+        if not self._steps_left:
+            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
+        if not self.action_space.contains(action):
+            raise ValueError(f"Action {action!r} is no row number from 0 to {len(self.city.streets) - 1}.")
+        placement, before = self.placement, self._mae
+        valid = placement.mask[action]
+        if valid:
+            placement.add(int(action), self.city.counts)
+            full = placement.done or (len(placement.sensors) - len(self.existing)) % self.refit_every == 0
+            self._mae = self.evaluator.update(placement.readings, full=full)
+        terminated = placement.done
+        self._steps_left = 0 if terminated else self._steps_left - 1
+        truncated = not (terminated or self._steps_left)
+        return self._observation(), before - self._mae, terminated, truncated, self._info(invalid=not valid)
+
+    def action_masks(self) -> BoolArray:
+        """True for each valid action. sb3-contrib's MaskablePPO looks for this name."""
+        return self.placement.mask.copy()
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        from sensorplace.envs.rendering import render_rgb
+
+        return render_rgb(
+            self.city.streets, self.placement.sensors, f"{self.city.title}: MAE {self._mae:.4g}"
+        )
+
+    def _start(self, rng: np.random.Generator) -> Placement:
+        return Placement(
+            self.city.streets, self.split.train, self.budget, self.existing, rng, self.city.counts
+        )
+
+    def _observation(self) -> FloatArray:
+        chosen = np.zeros(len(self.city.streets), dtype=np.float32)
+        chosen[self.placement.sensors] = 1
+        return np.concatenate([chosen, self.city.streets.vectors().ravel()])
+
+    def _info(self, *, invalid: bool) -> dict[str, Any]:
+        return {"action_mask": self.action_masks(), "mae": self._mae, "invalid_action": invalid}
+
+
+def existing_rows(city: City, existing: Sequence[int | str]) -> list[int]:
+    """Row numbers of sensors that are to be evaluated, which needs their counts."""
+    city.require_counts()
+    if isinstance(existing, str):
+        raise InputError(f'existing is the text "{existing}". Give a list of IDs or of row numbers.')
+    rows = [city.rows_of([each])[0] if isinstance(each, str) else int(each) for each in existing]
+    for row in rows:
+        if not 0 <= row < len(city.streets):
+            raise InputError(f"Existing sensor {row} is no row number from 0 to {len(city.streets) - 1}.")
+        if not city.counted[row]:
+            raise InputError(
+                f'The existing sensor on segment "{city.streets.ids[row]}" of {city.name} has no counts. '
+                "Add them, or leave it out."
+            )
+    return list(dict.fromkeys(rows))

@@ -1,0 +1,110 @@
+"""The sensors so far, what may still be chosen, and what a policy may know."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.cities import Streets
+from sensorplace.errors import InputError, UnsupportedError, require_at_least
+from sensorplace.interpolation import Readings
+
+T = TypeVar("T")
+
+
+class Placement:
+    """All that a policy sees. It holds no count but those of its own sensors.
+
+    Attributes:
+        streets: static features, geometry and graph of every segment.
+        budget: the final number of sensors, existing ones included.
+        sensors: row numbers of the sensors so far, in the order in which they came.
+        mask: true for each segment that may be chosen now.
+        rng: the source of any randomness in a policy.
+    """
+
+    def __init__(
+        self,
+        streets: Streets,
+        candidates: IntArray,
+        budget: int,
+        existing: Sequence[int] = (),
+        seed: int | Sequence[int] | np.random.Generator = 0,
+        counts: FloatArray | None = None,
+    ) -> None:
+        """`counts` are the city's. Only the rows of the existing sensors are kept."""
+        self.streets = streets
+        self.budget = budget
+        self.rng = np.random.default_rng(seed)
+        self.sensors: IntArray = np.zeros(0, dtype=np.int64)
+        self.mask: BoolArray = np.zeros(len(streets), dtype=bool)
+        self.mask[candidates] = True
+        self._revealed: dict[int, FloatArray] | None = None if counts is None else {}
+        self._memory: dict[Hashable, Any] = {}
+        for segment in dict.fromkeys(existing):
+            self.add(segment, counts)
+
+        require_at_least("The budget", budget, 1)
+        if budget < len(self.sensors):
+            raise InputError(
+                f"The budget is {budget}, but {len(self.sensors)} sensors exist already. "
+                "The budget is the final total, existing sensors included."
+            )
+        if budget > (most := len(self.sensors) + int(self.mask.sum())):
+            raise InputError(f"The budget is {budget}, but there are only {most} candidates. Lower it.")
+
+    @property
+    def done(self) -> bool:
+        return len(self.sensors) >= self.budget or not self.mask.any()
+
+    @property
+    def positions(self) -> FloatArray:
+        """Every segment's midpoint, in metres."""
+        return self.streets.positions
+
+    def features(self, feature_set: str = "all") -> FloatArray:
+        """Every segment's standardised static features."""
+        return self.streets.vectors(feature_set)
+
+    @property
+    def readings(self) -> Readings:
+        """The counts of the sensors so far."""
+        if self._revealed is None:
+            raise UnsupportedError("it learns from each new sensor's counts, and there are none to reveal.")
+        rows = sorted(self._revealed)
+        counts = np.reshape([self._revealed[row] for row in rows], (len(rows), self.streets.time_steps))
+        return Readings.from_rows(self.streets, np.array(rows, dtype=np.int64), counts)
+
+    def add(self, segment: int, counts: FloatArray | None = None) -> None:
+        """Put a sensor on `segment`, and reveal its row of the city's `counts`."""
+        self.sensors = np.append(self.sensors, segment)
+        self.mask[segment] = False
+        if counts is not None and self._revealed is not None:
+            self._revealed[int(segment)] = counts[segment].copy()
+
+    def remember(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Keep a policy's working state with the placement, so that the policy itself needs none."""
+        if key not in self._memory:
+            self._memory[key] = make()
+        remembered: T = self._memory[key]
+        return remembered
+
+
+class Policy(Protocol):
+    def choose(self, placement: Placement) -> int:
+        """The row number of a segment for which `placement.mask` is true."""
+
+
+def play(policy: Policy, placement: Placement, counts: FloatArray | None = None) -> IntArray:
+    """Let `policy` fill the placement, without evaluating the steps. Returns the sensors."""
+    while not placement.done:
+        segment = policy.choose(placement)
+        in_range = isinstance(segment, int | np.integer) and 0 <= segment < len(placement.mask)
+        if not (in_range and placement.mask[segment]):
+            raise InputError(
+                f"{type(policy).__name__}.choose returned {segment!r}, which is not an open candidate. "
+                "Return the row number of a segment for which placement.mask is true."
+            )
+        placement.add(segment, counts)
+    return placement.sensors
