@@ -1,0 +1,23 @@
+"""The fixed policies."""
+
+from sensorplace.baselines.adaptive import ActiveLearning, Oracle, RandomSearch
+from sensorplace.baselines.features import Coverage, Diversity, FacilityLocation, Redundancy
+from sensorplace.baselines.greedy import GreedyPolicy, Random
+from sensorplace.baselines.rankings import Betweenness, Closeness
+from sensorplace.baselines.spatial import Dispersion, Voronoi
+
+__all__ = [
+    "ActiveLearning",
+    "Betweenness",
+    "Closeness",
+    "Coverage",
+    "Dispersion",
+    "Diversity",
+    "FacilityLocation",
+    "GreedyPolicy",
+    "Oracle",
+    "Random",
+    "RandomSearch",
+    "Redundancy",
+    "Voronoi",
+]

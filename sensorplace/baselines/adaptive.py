@@ -1,0 +1,75 @@
+"""Policies that fit interpolators as they go."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.baselines.greedy import GreedyPolicy
+from sensorplace.envs import Placement
+from sensorplace.errors import UnsupportedError
+from sensorplace.interpolation import Evaluator, make_interpolator
+
+_PAIRS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class ActiveLearning(GreedyPolicy):
+    """Measure where interpolators fitted on bootstrap resamples of the readings disagree most."""
+
+    members: int = 5
+
+    def scores(self, placement: Placement) -> FloatArray:
+        readings, interpolator = placement.readings, make_interpolator("paper")
+        resamples = np.sort(placement.rng.integers(len(readings), size=(self.members, len(readings))))
+        models = [interpolator.fit(readings.take(entries)) for entries in resamples]
+        candidates = np.flatnonzero(placement.mask)
+        pieces = 1 + len(candidates) * placement.streets.time_steps // _PAIRS_AT_ONCE
+        scores = np.zeros(len(placement.mask))
+        for some in np.array_split(candidates, pieces):
+            scores[some] = np.var([model.predict(some) for model in models], axis=0, ddof=1).mean(axis=1)
+        return scores
+
+
+@dataclass(frozen=True)
+class Reference(GreedyPolicy):
+    """A policy that no city can use: it is handed the evaluator, and so the counts of all candidates."""
+
+    evaluator: Evaluator | None = None
+    random_start = False
+
+    def _trial(self, sensors: IntArray) -> float:
+        if self.evaluator is None:
+            raise UnsupportedError("it is a reference that needs counts almost everywhere.")
+        return self.evaluator.trial(sensors)
+
+
+@dataclass(frozen=True)
+class Oracle(Reference):
+    """Of a random sample of candidates, take the one that lowers validation MAE most."""
+
+    sample: int = 32
+
+    def scores(self, placement: Placement) -> FloatArray:
+        scores = np.full(len(placement.mask), -np.inf)
+        for candidate in placement.rng.permutation(np.flatnonzero(placement.mask))[: self.sample]:
+            scores[candidate] = -self._trial(np.append(placement.sensors, candidate))
+        return scores
+
+
+@dataclass(frozen=True)
+class RandomSearch(Reference):
+    """The best on validation of many random sets: what evaluations alone achieve, without learning."""
+
+    evaluations: int = 1000
+
+    def scores(self, placement: Placement) -> FloatArray:
+        return (
+            np.isin(np.arange(len(placement.mask)), placement.remember(self, lambda: self._search(placement)))
+            * 1.0
+        )
+
+    def _search(self, placement: Placement) -> IntArray:
+        candidates, wanted = np.flatnonzero(placement.mask), placement.budget - len(placement.sensors)
+        sets = (placement.rng.choice(candidates, wanted, replace=False) for _ in range(self.evaluations))
+        return min(sets, key=lambda new: self._trial(np.append(placement.sensors, new)))
