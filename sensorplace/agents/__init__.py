@@ -1,0 +1,1 @@
+"""The learning agent. Importing this package alone does not load torch."""

@@ -1,0 +1,157 @@
+"""Stable-Baselines3's DQN, made to respect action masks."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+from torch.nn.functional import huber_loss
+
+from sensorplace.agents.replay import Replay
+from sensorplace.agents.settings import Settings
+
+_MASKED = -1e9  # finite, since 0 x -inf is NaN
+_STEPS_PER_UPDATE = 2
+
+
+class QFunction(nn.Module):
+    """Q = the network's value of the action + a value of the state.
+
+    The state's part sees the present error, which explains most of a reward. It is the same for all
+    actions, so a trained policy chooses without it, and therefore without counts.
+    """
+
+    def __init__(self, network: nn.Module) -> None:
+        super().__init__()
+        self.network = network
+        self.state_value = nn.Sequential(nn.Linear(2, 32), nn.ReLU(), nn.Linear(32, 1))
+
+    def forward(self, inputs: torch.Tensor, progress: torch.Tensor) -> torch.Tensor:
+        return torch.add(self.network(inputs), self.state_value(progress))
+
+
+class MaskedPolicy(BasePolicy):
+    def __init__(
+        self,
+        observation_space: Any,
+        action_space: Any,
+        lr_schedule: Any,
+        network: nn.Module,
+        weight_decay: float,
+    ) -> None:
+        super().__init__(observation_space, action_space)
+        self.q_net = QFunction(network)
+        self.q_net_target = copy.deepcopy(self.q_net).eval()
+        self.optimizer = torch.optim.AdamW(
+            self.q_net.parameters(), lr_schedule(1), weight_decay=weight_decay, fused=True
+        )
+
+    def set_training_mode(self, mode: bool) -> None:
+        self.q_net.train(mode)  # the target network never drops out
+
+    def masked_values(self, observation: Any) -> torch.Tensor:
+        values = self.q_net.network(torch.as_tensor(observation["inputs"]))
+        return torch.where(torch.as_tensor(observation["mask"]) > 0, values, _MASKED)
+
+    def _predict(self, observation: Any, deterministic: bool = True) -> torch.Tensor:
+        return self.masked_values(observation).argmax(dim=1)
+
+
+class MaskedDQN(DQN):
+    """Double DQN on `Episodes`. Warm-up, exploration, greedy choice and target see valid actions only."""
+
+    policy: Any
+    replay_buffer: Any
+
+    def __init__(self, env: VecEnv, network: nn.Module, settings: Settings, steps_done: int = 0) -> None:
+        self._shared = shared = settings.network != "flat"
+        self._trials = settings.trials if shared else 0
+        self._rng = np.random.default_rng([settings.seed, steps_done])
+        self._warm_up = min(settings.steps // 20, 500)
+        super().__init__(
+            MaskedPolicy,  # type: ignore[arg-type]
+            env,
+            learning_rate=lambda remaining: settings.learning_rate * (0.1 + 0.9 * remaining),
+            buffer_size=min(settings.replay, settings.steps),
+            learning_starts=steps_done + self._warm_up,  # a resumed run refills its replay first
+            batch_size=settings.batch,
+            tau=0.02,
+            gamma=settings.gamma,
+            train_freq=_STEPS_PER_UPDATE,
+            gradient_steps=env.num_envs,
+            replay_buffer_class=Replay,  # type: ignore[arg-type]
+            replay_buffer_kwargs={"per_action": shared},
+            target_update_interval=max(_STEPS_PER_UPDATE, env.num_envs),
+            exploration_fraction=0.3,
+            exploration_final_eps=settings.final_epsilon,
+            policy_kwargs={"network": network, "weight_decay": settings.weight_decay},
+            seed=int(self._rng.integers(2**31 - env.num_envs)),
+            device="cpu",
+        )
+        self.num_timesteps = steps_done
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        greedy, state = self.policy.predict(observation, state, episode_start)
+        return (
+            greedy if deterministic else self._explore(greedy, observation["mask"], self.exploration_rate)
+        ), state
+
+    def _explore(self, greedy: np.ndarray, mask: np.ndarray, epsilon: float) -> np.ndarray:
+        any_valid = (self._rng.random(mask.shape) + mask).argmax(axis=-1)
+        return np.where(self._rng.random(greedy.shape) < epsilon, any_valid, greedy)
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        observation: Any = self._last_obs
+        with torch.no_grad():
+            values = self.policy.masked_values(observation).numpy()
+        for env, mask in enumerate(observation["mask"] if self._trials else ()):
+            # Mostly the best few, since the choice lies between them, but any candidate has a chance.
+            ranked = np.argsort(-values[env], kind="stable")[: mask.sum()]
+            drawn = np.argsort(np.log(np.arange(len(ranked)) + 3) - self._rng.gumbel(size=len(ranked)))
+            self.get_env().set_attr("shortlist", np.resize(ranked[drawn], self._trials), env)  # type: ignore[union-attr]
+        epsilon = 1 if self.num_timesteps < self._warm_up else self.exploration_rate
+        actions = self._explore(values.argmax(axis=1), observation["mask"], epsilon)
+        return actions, actions
+
+    def targets(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        """r + gamma Q'(s', a'), where the network being trained picks a' among the valid actions."""
+        inputs = batch["next_inputs"]
+        with torch.no_grad():
+            best = self.policy.masked_values({"inputs": inputs, "mask": batch["next_mask"]}).argmax(1, True)
+            if self._shared:  # the other rows do not matter
+                inputs, best = inputs.take_along_dim(best[..., None], dim=1), torch.zeros_like(best)
+            later = self.policy.q_net_target(inputs, batch["next_progress"]).gather(1, best)[:, 0]
+        return torch.addcmul(batch["reward"], 1 - batch["done"], later, value=self.gamma)
+
+    def train(self, gradient_steps: int, batch_size: int = 100) -> None:
+        policy, replay = self.policy, self.replay_buffer
+        self._update_learning_rate(policy.optimizer)
+        for _ in range(gradient_steps):
+            # A target costs a pass over the whole pool, so fewer are drawn where trials do most of the work.
+            batch = replay.transitions.sample(
+                max(1, batch_size // 4) if self._trials else batch_size, self._rng
+            )
+            policy.set_training_mode(False)
+            targets = self.targets(batch)
+            policy.set_training_mode(True)
+            values = policy.q_net(batch["inputs"], batch["progress"]).gather(
+                1, batch["action"].long()[:, None]
+            )
+            loss = huber_loss(values[:, 0], targets)
+            if len(replay.trials):
+                trials = replay.trials.sample(batch_size, self._rng)
+                errors = policy.q_net.network(trials["inputs"]) - trials["returns"]
+                # Only the differences within a trial are known. Each candidate weighs as one transition.
+                loss += self._trials * huber_loss(errors, errors.mean(dim=1, keepdim=True).expand_as(errors))
+            policy.optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(policy.q_net.parameters(), self.max_grad_norm)
+            policy.optimizer.step()

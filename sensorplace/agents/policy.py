@@ -1,0 +1,97 @@
+"""A trained network as a policy, and its folder."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import safetensors.torch
+import torch
+
+from sensorplace.agents.networks import FlatNetwork, make_network
+from sensorplace.agents.settings import Settings
+from sensorplace.agents.terms import describe
+from sensorplace.agents.trained import TrainedPolicy, read_origin
+from sensorplace.arrays import FloatArray
+from sensorplace.cities import Streets
+from sensorplace.envs import Placement
+from sensorplace.errors import InputError, UnsupportedError
+from sensorplace.storage import csv_text, digest, read_versioned_json, versioned_json
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LearnedPolicy(TrainedPolicy):
+    """Choose the candidate with the highest Q-value."""
+
+    network: torch.nn.Module
+    settings: Settings
+    curve: list[dict[str, Any]] = field(default_factory=list)  # one entry a checkpoint
+    data: dict[str, str] = field(default_factory=dict)  # hashes of what it was trained from
+
+    def check(self, streets: Streets) -> None:
+        super().check(streets)
+        if isinstance(self.network, FlatNetwork):
+            own, theirs = self.network.vectors.numpy(), streets.vectors()
+            if own.shape != theirs.shape or not np.allclose(own, theirs, atol=1e-3):
+                raise UnsupportedError(
+                    f"a flat network fits only the city that it was trained on ({self.cities[-1].name}). "
+                    "Train one with --network shared."
+                )
+
+    def scores(self, placement: Placement) -> FloatArray:
+        if isinstance(self.network, FlatNetwork):
+            placement.remember(self, lambda: self.check(placement.streets))
+            inputs = np.isin(np.arange(len(placement.mask)), placement.sensors).astype(np.float32)[:, None]
+        else:
+            inputs = self.inputs(placement)
+        with torch.no_grad():
+            return np.asarray(self.network(torch.from_numpy(inputs)[None])[0])
+
+    def files(self) -> dict[str, str | bytes]:
+        weights = safetensors.torch.save(self.network.state_dict())
+        content = {
+            "features": list(dict.fromkeys(filter(None, (describe(name).needs for name in self.terms)))),
+            "terms": self.terms,
+            "split": self.settings.split,
+            "settings": asdict(self.settings),
+            **self.origin(),
+            "data": self.data,
+            "weights": digest(weights),
+            "curve": self.curve,
+        }
+        return {
+            "weights.safetensors": weights,
+            "learning_curve.csv": csv_text(pd.DataFrame(self.curve)),
+            "policy.json": versioned_json("policy", FORMAT_VERSION, content),
+        }
+
+
+def load_policy(folder: Path) -> LearnedPolicy:
+    """No pickle is read: the folder holds JSON and safetensors only."""
+    content = read_versioned_json(folder / "policy.json", "policy", FORMAT_VERSION)
+    try:
+        stored = (folder / "weights.safetensors").read_bytes()
+        if digest(stored) != content["weights"]:
+            raise ValueError("weights.safetensors is not the file that policy.json was written with")
+        weights = safetensors.torch.load(stored)
+        settings = Settings(**content["settings"])
+        network = make_network(settings, len(content["terms"]), weights.get("vectors"))
+        network.load_state_dict(weights)
+        return LearnedPolicy(
+            terms=content["terms"],
+            network=network.eval(),
+            settings=settings,
+            curve=content["curve"],
+            data=content["data"],
+            **read_origin(content),
+        )
+    except InputError as error:
+        raise InputError(f"{folder / 'policy.json'}: {error}") from error
+    except (OSError, AttributeError, KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{folder}: the policy is damaged ({type(error).__name__}: {error}). "
+            "Restore it, or train it again."
+        ) from error

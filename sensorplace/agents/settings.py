@@ -1,0 +1,51 @@
+"""Everything that shapes a training run."""
+
+from dataclasses import dataclass
+
+from sensorplace.errors import InputError, require_at_least
+from sensorplace.plugins import is_plugin
+
+NETWORKS = ("shared", "flat")
+
+
+@dataclass(frozen=True)
+class Settings:
+    budget: int = 25
+    steps: int = 10_000
+    split: int = 0
+    seed: int = 0
+    envs: int = 1  # processes that collect experience
+
+    # The environment
+    interpolator: str = "paper"
+    refit_every: int = 1
+    reward_trees: int = 25  # of a boosted interpolator at XGBoost's rate; later ones change little
+    pool: int = 128  # candidates on offer in an episode (shared network)
+    trials: int = 8  # candidates scored side by side at each step (shared network); 0 for none
+
+    # The network
+    network: str = "shared"
+    portable: bool = False  # leave out the city's own features, so that the policy works in any city
+    width: int = 64
+    dropout: float = 0.05
+
+    # Q-learning
+    gamma: float = 0.5
+    learning_rate: float = 2e-3  # falls linearly to a tenth
+    weight_decay: float = 0.05
+    batch: int = 64
+    replay: int = 50_000
+    final_epsilon: float = 0.1
+    checkpoints: int = 40  # each is scored on validation, and the best one is kept
+
+    def __post_init__(self) -> None:
+        if self.network not in NETWORKS and not is_plugin(self.network):
+            raise InputError(f'Unknown network "{self.network}". Use shared, flat or package.module:Name.')
+        positive = "budget steps envs refit_every reward_trees pool width batch replay checkpoints"
+        for name in positive.split():
+            require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 1)
+        for name in ("split", "seed", "trials", "weight_decay", "learning_rate"):
+            require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 0)
+        for name in ("gamma", "dropout", "final_epsilon"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise InputError(f"{name} is {getattr(self, name)}, but must lie between 0 and 1.")
