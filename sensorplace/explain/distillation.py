@@ -1,0 +1,61 @@
+"""From a policy's steps to a rule that imitates it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+from sensorplace.agents.policy import LearnedPolicy
+from sensorplace.arrays import FloatArray
+from sensorplace.envs.reach import even_sample
+from sensorplace.explain.rule import Rule
+from sensorplace.explain.trace import Step
+
+MOST_TERMS = 6
+SHORTLIST = 14  # terms with the largest attributions, from which the rule's are taken
+_CANDIDATES = 400  # a step
+_SHARPNESS = 4  # a candidate whose Q-value is one standard deviation higher counts e^4 times as much
+_RIDGE = 1e-3
+
+
+def distil(policy: LearnedPolicy, steps: Sequence[Step]) -> Rule:
+    """Add, one at a time, the shortlisted term that most helps to predict the policy's favourites."""
+    rows = [np.flatnonzero(step.mask) for step in steps]
+    rows = [np.resize(each[even_sample(len(each), _CANDIDATES)], _CANDIDATES) for each in rows]
+    terms = np.stack([step.terms[each] for step, each in zip(steps, rows, strict=True)]).astype(float)
+    values = np.stack([step.values[each] for step, each in zip(steps, rows, strict=True)]).astype(float)
+    wanted = softmax(_SHARPNESS * values / (values.std(axis=1, keepdims=True) + 1e-12), axis=1)
+
+    attribution = np.mean([step.absolute[: len(policy.terms)] for step in steps], axis=0)
+    varies = terms.std(axis=1).max(axis=0) > 1e-6  # one that is the same for all candidates decides nothing
+    shortlist = np.argsort(-attribution * varies, kind="stable")[
+        : min(SHORTLIST, max(1, varies.sum()))
+    ].tolist()
+    kept: list[int] = []
+    while shortlist and len(kept) < MOST_TERMS:
+        kept.append(min(shortlist, key=lambda term: _imitate(terms[..., [*kept, term]], wanted)[0]))
+        shortlist.remove(kept[-1])
+
+    weights = _imitate(terms[..., kept], wanted)[1]
+    order = np.argsort(-np.abs(weights), kind="stable")
+    weights = weights / (np.abs(weights).max() or 1)
+    return Rule(
+        terms=[policy.terms[kept[place]] for place in order],
+        weights=[round(float(weights[place]), 2) for place in order],
+        cities=policy.cities,
+        lenient=policy.lenient,
+    )
+
+
+def _imitate(terms: FloatArray, wanted: FloatArray) -> tuple[float, FloatArray]:
+    """The cross-entropy and the weights of a conditional logit model of the policy's choices."""
+
+    def loss(weights: FloatArray) -> tuple[float, FloatArray]:
+        log_chances = log_softmax(terms @ weights, axis=1)
+        gradient = np.tensordot(np.exp(log_chances) - wanted, terms, 2) / len(terms)
+        penalty = _RIDGE * weights @ weights / 2
+        return penalty - (wanted * log_chances).sum() / len(terms), gradient + _RIDGE * weights
+
+    best = minimize(loss, np.zeros(terms.shape[-1]), jac=True, method="L-BFGS-B", tol=1e-6)
+    return best.fun, best.x
