@@ -1,0 +1,1 @@
+"""Experiments on a city whose counts are known."""

@@ -1,0 +1,115 @@
+"""A name or a path in, a policy out."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sensorplace import baselines
+from sensorplace.agents.terms import lacking
+from sensorplace.agents.trained import TrainedPolicy
+from sensorplace.cities import Streets
+from sensorplace.cities.features import STUDY_SETS
+from sensorplace.envs import Policy
+from sensorplace.errors import InputError, UnsupportedError, choices
+from sensorplace.explain.rule import load_rule
+from sensorplace.plugins import is_plugin, load_plugin
+
+if TYPE_CHECKING:
+    from sensorplace.agents.policy import LearnedPolicy
+
+SHIPPED = Path(__file__).parent / "agents" / "shipped"
+
+_FIXED: dict[str, Callable[[], Policy]] = {
+    "random": baselines.Random,
+    "betweenness": baselines.Betweenness,
+    "closeness": baselines.Closeness,
+    "dispersion": baselines.Dispersion,
+    "voronoi": baselines.Voronoi,
+    "active-learning": baselines.ActiveLearning,
+    "oracle": baselines.Oracle,
+}
+_ON_FEATURES: dict[str, Callable[[str], Policy]] = {
+    "diversity": baselines.Diversity,
+    "redundancy": baselines.Redundancy,
+    "coverage": baselines.Coverage,
+    "facility-location": baselines.FacilityLocation,
+}
+_TRAINED = {"learned": SHIPPED, "rule": SHIPPED / "rule.json"}
+
+
+def make_policy(strategy: str | os.PathLike[str]) -> Policy:
+    """The policy for a built-in name, a policy folder, a rule file, or `package.module:Name`."""
+    text = os.fspath(strategy)
+    name, colon, argument = text.partition(":")
+    if text in _FIXED:
+        return _FIXED[text]()
+    if name in _ON_FEATURES:
+        return _ON_FEATURES[name](argument if colon else "all")
+    if name == "random-search" and argument.isdecimal() and int(argument):
+        return baselines.RandomSearch(evaluations=int(argument))
+
+    path = _TRAINED.get(text, Path(text))
+    if text and (path.is_dir() or path.name == "policy.json"):
+        from sensorplace.agents.policy import load_policy
+
+        return load_policy(path if path.is_dir() else path.parent)
+    if path.is_file():
+        return load_rule(path)
+    if is_plugin(text) and argument not in ("all", *STUDY_SETS):  # else a misspelt feature strategy
+        return _own_policy(text)
+    raise InputError(
+        f'Unknown strategy "{text}". {choices(name, [*_FIXED, *_ON_FEATURES, *_TRAINED])} '
+        "Or give a policy folder, a rule file, or package.module:Name."
+    )
+
+
+def make_agent(strategy: str | os.PathLike[str]) -> "LearnedPolicy":
+    """As `make_policy`, where only a trained network will do."""
+    from sensorplace.agents.policy import LearnedPolicy
+
+    policy = make_policy(strategy)
+    if not isinstance(policy, LearnedPolicy):
+        raise InputError(f'"{strategy}" is no trained network. Give a folder that train wrote, or learned.')
+    return policy
+
+
+def all_strategies(streets: Streets) -> list[str]:
+    """Every built-in name, with the study's three feature strategies on each of the city's feature sets."""
+    studied = [
+        f"{name}:{each}" for name in ("diversity", "redundancy", "coverage") for each in streets.feature_sets
+    ]
+    return [*_FIXED, *studied, "facility-location", *_TRAINED]
+
+
+def obstacle(policy: Policy, streets: Streets) -> str | None:
+    """Why `policy` cannot work on `streets`, or None if it can."""
+    try:
+        if isinstance(policy, baselines.GreedyPolicy):
+            policy.check(streets)
+    except UnsupportedError as error:
+        return str(error)
+    return None
+
+
+def support(streets: Streets) -> dict[str, str | None]:
+    """The obstacle to each built-in strategy. The shipped ones work anywhere, so torch is not loaded."""
+    names = all_strategies(streets)
+    return {name: None if name in _TRAINED else obstacle(make_policy(name), streets) for name in names}
+
+
+def features_missed(policy: Policy, streets: Streets) -> list[str]:
+    """The features that a lenient policy has to do without."""
+    return lacking(policy.terms, streets) if isinstance(policy, TrainedPolicy) else []
+
+
+def _own_policy(name: str) -> Policy:
+    found: Any = load_plugin(name)
+    remedy = "It must be a class that takes no arguments and has a method choose(placement)."
+    try:
+        policy = found() if callable(found) else found
+    except TypeError as error:
+        raise InputError(f'"{name}" cannot be built ({error}). {remedy}') from error
+    if not callable(getattr(policy, "choose", None)):
+        raise InputError(f'"{name}" is no policy. {remedy}')
+    return policy

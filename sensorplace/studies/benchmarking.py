@@ -1,0 +1,217 @@
+"""Strategies side by side: the same splits and seeds, and a fresh fit on test segments for every score."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sensorplace.cities import City, CitySource, load_city
+from sensorplace.envs.environment import existing_rows
+from sensorplace.errors import InputError, require_at_least
+from sensorplace.interpolation import make_interpolator
+from sensorplace.progress import progress
+from sensorplace.storage import require_writable
+from sensorplace.strategies import make_policy
+from sensorplace.studies.journal import Journal
+from sensorplace.studies.lineup import Lineup, Strategies, identity, line_up
+from sensorplace.studies.units import Setup, run_random_sets, run_references, run_strategy
+from sensorplace.studies.workers import Unit, run_units
+
+COLUMNS = ["city", "interpolator", "strategy", "budget", "split", "mae", "rmse"]
+MORE_COLUMNS = ["sensors", "clark_evans", "gini", "trained_on_city"]
+_SETS_PER_UNIT = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    cities: Mapping[str, City]
+    results: pd.DataFrame  # one row a city, interpolator, strategy, budget and split
+    placements: pd.DataFrame  # city, strategy, split, rank, segment_id
+    splits: pd.DataFrame  # city, split, segment_id, role
+    settings: Mapping[str, Any]
+    notes: Sequence[str]  # what was skipped or limited, and why
+
+
+def benchmark(
+    cities: CitySource | Sequence[CitySource],
+    strategies: Strategies = "all",
+    budgets: Sequence[int] = (10, 25, 50),
+    splits: int | Sequence[int] = 10,
+    *,
+    interpolators: Any = "paper",
+    random_sets: int = 100,
+    existing: Sequence[int | str] = (),
+    from_scratch: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    journal: str | Path | None = None,
+    resume: bool = False,
+) -> Benchmark:
+    """Score `strategies` beside random placement and the other reference rows.
+
+    Args:
+        strategies: names, paths or policies, or a dict that names them. `all` is every built-in one that
+            the city supports. In a path, `{city}` and `{split}` stand for the lower-case name and the number.
+        splits: how many, from 0, or a list of their numbers.
+        interpolators: one or several preset names or scikit-learn regressors.
+        existing: sensors, as IDs or row numbers, that every placement starts from.
+        from_scratch: use `existing` only as a reference row.
+        jobs: processes on this machine.
+        scheduler: the address of a Dask cluster to use instead.
+        journal: a folder in which finished work is kept, for `resume`.
+    """
+    loaded = _load(cities)
+    numbers = list(range(splits) if isinstance(splits, int) else dict.fromkeys(splits))
+    fitted = [make_interpolator(each) for each in _several(interpolators)]
+    fitted = list({each.name: each for each in fitted}.values())
+    budgets = sorted({int(budget) for budget in budgets})
+    for name, count in {
+        "splits": len(numbers),
+        "budgets": len(budgets),
+        "interpolators": len(fitted),
+        "random sets": random_sets,
+        "jobs": jobs,
+    }.items():
+        require_at_least(f"The number of {name}", count, 1)
+    if len(existing) and len(loaded) > 1:
+        raise InputError("Existing sensors belong to one city. Benchmark that city on its own.")
+    folder = None if journal is None else Path(journal)
+    if folder is not None:
+        require_writable(folder)
+
+    setups = {
+        name: [
+            Setup(split, budgets, fitted, existing_rows(city, existing), from_scratch, seed)
+            for split in numbers
+        ]
+        for name, city in loaded.items()
+    }
+    roles = pd.concat(
+        [_roles(loaded[name], setup) for name in loaded for setup in setups[name]], ignore_index=True
+    )
+    load = functools.cache(make_policy)
+    lineups = {name: line_up(city, strategies, numbers, load) for name, city in loaded.items()}
+    settings = {
+        "budgets": budgets,
+        "splits": numbers,
+        "interpolators": [each.name for each in fitted],
+        "random_sets": random_sets,
+        "existing": [
+            city.streets.ids[row] for name, city in loaded.items() for row in setups[name][0].existing
+        ],
+        "from_scratch": from_scratch,
+        "seed": seed,
+    }
+
+    kept = Journal(folder, settings | _identities(loaded, lineups), resume)
+    units = {
+        unit.key: (unit, label)
+        for name in loaded
+        for setup in setups[name]
+        for unit, label in _units(name, setup, lineups[name], random_sets)
+    }
+    waiting = [unit for unit, _ in units.values() if unit.key not in kept.results]
+    with progress("Benchmark", len(units), len(units) - len(waiting)) as advance:
+        for key, result in run_units(waiting, loaded, jobs, scheduler):
+            kept.add(key, result)
+            advance(1)
+
+    done = [(label, kept.results[key]) for key, (_, label) in units.items()]
+    notes = [note for lineup in lineups.values() for note in dict.fromkeys(lineup.notes)]
+    return Benchmark(loaded, _results(done, lineups), _placements(done, loaded), roles, settings, notes)
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _load(sources: CitySource | Sequence[CitySource]) -> dict[str, City]:
+    cities: dict[str, City] = {}
+    for city in map(load_city, _several(sources)):
+        if city.name in cities:
+            raise InputError(f'Two cities are called "{city.name}". Give each its own name in city.toml.')
+        cities[city.name] = city
+    require_at_least("The number of cities", len(cities), 1)
+    return cities
+
+
+def _roles(city: City, setup: Setup) -> pd.DataFrame:
+    """Also the place where a budget that does not fit is refused, before any work starts."""
+    parts = setup.parts(city)
+    try:
+        for budget in setup.budgets:
+            setup.placement(city, parts, budget)
+    except InputError as error:
+        raise InputError(f"{city.name}, split {setup.split}: {error}") from error
+    role = pd.concat(
+        [pd.Series(name, getattr(parts, name)) for name in ("train", "validation", "test")]
+    ).sort_index()
+    return pd.DataFrame(
+        {
+            "city": city.name,
+            "split": setup.split,
+            "segment_id": city.streets.ids[role.index],
+            "role": role.to_numpy(),
+        }
+    )
+
+
+def _identities(cities: Mapping[str, City], lineups: Mapping[str, Lineup]) -> dict[str, str]:
+    found = {f"the data of {name}": city.fingerprint for name, city in cities.items()}
+    policies: dict[str, dict[int, Any]] = {}
+    for lineup in lineups.values():
+        for (name, _), policy in lineup.policies.items():
+            policies.setdefault(name, {})[id(policy)] = policy
+    return found | {
+        f"the strategy {name}": "+".join(map(identity, each.values())) for name, each in policies.items()
+    }
+
+
+def _units(
+    city: str, setup: Setup, lineup: Lineup, random_sets: int
+) -> Iterator[tuple[Unit, dict[str, Any]]]:
+    """Each unit, with the columns that its rows have in common. Random sets have no strategy."""
+    label, at = {"city": city, "split": setup.split}, f"{city}/{setup.split}"
+    for (name, split), policy in lineup.policies.items():
+        if split == setup.split:
+            yield (
+                Unit(f"{at}/strategy/{name}", city, run_strategy, (setup, policy)),
+                {**label, "strategy": name},
+            )
+    for first in range(0, random_sets, _SETS_PER_UNIT):
+        draws = range(first, min(first + _SETS_PER_UNIT, random_sets))
+        yield Unit(f"{at}/random/{first}", city, run_random_sets, (setup, draws)), label
+    yield Unit(f"{at}/references", city, run_references, (setup,)), label
+
+
+def _results(done: Sequence[tuple[dict[str, Any], Any]], lineups: Mapping[str, Lineup]) -> pd.DataFrame:
+    rows = pd.DataFrame([{**label, **row} for label, result in done for row in result["rows"]])
+    drawn = rows["strategy"].isna()
+    sets = rows[drawn].groupby(["city", "interpolator", "budget", "split"], sort=False, as_index=False)
+    summaries = [
+        sets[["mae", "rmse", "sensors"]].agg(how).assign(strategy=f"random-{how}")
+        for how in ("min", "median", "max")
+    ]
+    results = pd.concat([rows[~drawn], *summaries], ignore_index=True)
+    results["sensors"] = results["sensors"].round().astype("Int64")
+    results["trained_on_city"] = [
+        name in lineups[city].trained_here
+        for city, name in zip(results["city"], results["strategy"], strict=True)
+    ]
+    results = results.sort_values(
+        COLUMNS[:5], key=lambda column: column if column.dtype.kind == "i" else pd.factorize(column)[0]
+    )
+    return results[COLUMNS + MORE_COLUMNS].reset_index(drop=True)
+
+
+def _placements(done: Sequence[tuple[dict[str, Any], Any]], cities: Mapping[str, City]) -> pd.DataFrame:
+    rows = [
+        (label["city"], label["strategy"], label["split"], rank, cities[label["city"]].streets.ids[segment])
+        for label, result in done
+        for rank, segment in enumerate(result.get("sensors", ()), 1)
+    ]
+    return pd.DataFrame(rows, columns=["city", "strategy", "split", "rank", "segment_id"])

@@ -1,0 +1,108 @@
+"""Which policy plays under which name, on each split of a city."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import joblib
+
+from sensorplace.agents.trained import TrainedPolicy
+from sensorplace.cities import City
+from sensorplace.envs import Policy
+from sensorplace.errors import InputError, UnsupportedError
+from sensorplace.storage import digest
+from sensorplace.strategies import all_strategies, features_missed, make_policy, obstacle
+
+Strategy = str | os.PathLike[str] | Policy
+Strategies = str | Sequence[Strategy] | Mapping[str, Strategy]
+
+REFERENCE_ROWS = ("random-min", "random-median", "random-max", "existing", "all-training", "constant")
+
+
+@dataclass
+class Lineup:
+    policies: dict[tuple[str, int], Policy] = field(default_factory=dict)  # by (name, split)
+    trained_here: set[str] = field(default_factory=set)  # names whose policy has seen test counts
+    notes: list[str] = field(default_factory=list)
+
+
+def line_up(
+    city: City, strategies: Strategies, splits: Sequence[int], load: Callable[[str], Policy] = make_policy
+) -> Lineup:
+    """A strategy that the city cannot support is an error, unless it came in through `all`."""
+    lineup = Lineup()
+    asked = _named(strategies)
+    optional = (
+        [name for name in all_strategies(city.streets) if name not in asked] if asked.pop("all", None) else []
+    )
+    for name, strategy in {**{name: name for name in optional}, **asked}.items():
+        try:
+            _enter(lineup, city, name, {split: _policy(strategy, city, split, load) for split in splits})
+        except UnsupportedError as error:
+            if name not in optional:
+                raise InputError(f"{name} cannot run on {city.name}: {error}") from error
+            lineup.notes.append(f"{city.name}: skipped {name}: {error}")
+    return lineup
+
+
+def identity(policy: Policy) -> str:
+    """Changes when a policy's settings or weights do."""
+    if isinstance(policy, TrainedPolicy):
+        return digest(*policy.files().values())
+    return str(joblib.hash((type(policy).__qualname__, getattr(policy, "__dict__", None))))[:24]
+
+
+def _named(strategies: Strategies) -> dict[str, Any]:
+    if isinstance(strategies, str):
+        strategies = [name.strip() for name in strategies.split(",") if name.strip()]
+    if not isinstance(strategies, Mapping):
+        names = [
+            os.fspath(each) if isinstance(each, str | os.PathLike) else type(each).__name__
+            for each in strategies
+        ]
+        pairs = list(zip(names, strategies, strict=True))
+        strategies = dict(pairs)
+        if clash := [name for name, each in pairs if strategies[name] != each]:
+            raise InputError(f"Two policies are called {clash[0]}. Pass a dict that gives each a name.")
+    if taken := [name for name in strategies if name in REFERENCE_ROWS]:
+        raise InputError(f'"{taken[0]}" is a reference row, which every benchmark adds itself. Leave it out.')
+    if not strategies:
+        raise InputError("No strategy was given. Name one or more, or all.")
+    return dict(strategies)
+
+
+def _policy(strategy: Strategy, city: City, split: int, load: Callable[[str], Policy]) -> Policy:
+    if isinstance(strategy, str | os.PathLike):
+        return load(os.fspath(strategy).replace("{city}", city.name.lower()).replace("{split}", str(split)))
+    if isinstance(strategy, type) or not hasattr(strategy, "choose"):
+        raise InputError(f"{strategy!r} is no policy. Give a name, or an object with choose(placement).")
+    return strategy
+
+
+def _enter(lineup: Lineup, city: City, name: str, by_split: Mapping[int, Policy]) -> None:
+    own_splits: dict[int, int | None] = {}
+    for policy in {id(policy): policy for policy in by_split.values()}.values():
+        if reason := obstacle(policy, city.streets):
+            raise UnsupportedError(reason)
+        if missed := features_missed(policy, city.streets):
+            lineup.notes.append(
+                f"{city.name}: {name} works without {', '.join(missed)}, which the city lacks."
+            )
+        if isinstance(policy, TrainedPolicy):
+            own_splits[id(policy)] = policy.own_split(city)
+            if any(each.split is None and each.is_about(city.streets) for each in policy.cities):
+                lineup.trained_here.add(name)
+
+    allowed = {
+        split: policy for split, policy in by_split.items() if own_splits.get(id(policy)) in (None, split)
+    }
+    if len(allowed) < len(by_split):
+        own = next(split for split in own_splits.values() if split is not None)
+        why = f"it was trained on split {own}, and so has seen test segments of every other split"
+        if not allowed:
+            raise UnsupportedError(f"{why}. Add --split {own}.")
+        lineup.notes.append(f"{city.name}: {name} is scored on split {own} only: {why}.")
+    if name in lineup.trained_here:
+        lineup.notes.append(f"{city.name}: {name} was trained on this city, so its scores here flatter it.")
+    lineup.policies |= {(name, split): policy for split, policy in allowed.items()}

@@ -1,0 +1,97 @@
+"""A benchmark's units of work. Each stands alone, so any process can run it and a journal can keep it."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sensorplace.arrays import IntArray
+from sensorplace.baselines import Random, RandomSearch
+from sensorplace.baselines.adaptive import Reference
+from sensorplace.baselines.spatial import clark_evans, voronoi_gini
+from sensorplace.cities import City, Split, split_city
+from sensorplace.envs import Placement, Policy, play
+from sensorplace.interpolation import Evaluator, Interpolator, Readings, make_interpolator, score
+from sensorplace.interpolation.measures import mae_and_rmse
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all units of one city and split share."""
+
+    split: int
+    budgets: Sequence[int]
+    interpolators: Sequence[Interpolator]
+    existing: Sequence[int]
+    from_scratch: bool
+    seed: int
+
+    def parts(self, city: City) -> Split:
+        return split_city(city, self.split, self.existing)
+
+    def placement(self, city: City, parts: Split, budget: int, draw: int = 0) -> Placement:
+        """Every strategy gets the same seed, so those that start at random start alike."""
+        start = () if self.from_scratch else self.existing
+        return Placement(city.streets, parts.train, budget, start, [self.seed, self.split, draw], city.counts)
+
+
+def run_strategy(city: City, setup: Setup, policy: Policy) -> Row:
+    """A policy plays once, to the largest budget. Its first K sensors are its placement for budget K."""
+    parts = setup.parts(city)
+    policy = copy.deepcopy(policy)  # a user's policy may keep state
+    if isinstance(policy, Reference):
+        policy = replace(policy, evaluator=Evaluator(city, parts.validation, make_interpolator("paper")))
+    sensors = play(policy, setup.placement(city, parts, max(setup.budgets)), city.counts)
+    # A searched set has no order, so its first sensors mean nothing.
+    budgets = [max(setup.budgets)] if isinstance(policy, RandomSearch) else setup.budgets
+    rows = [
+        {**row, "budget": budget, **_spread(city, sensors[:budget])}
+        for budget in budgets
+        for row in _scores(city, setup, sensors[:budget], parts.test)
+    ]
+    return {"rows": rows, "sensors": sensors.tolist()}
+
+
+def run_random_sets(city: City, setup: Setup, draws: Sequence[int]) -> Row:
+    parts, rows = setup.parts(city), []
+    for draw in draws:
+        sensors = play(Random(), setup.placement(city, parts, max(setup.budgets), 1 + draw))
+        for budget in setup.budgets:
+            rows += [{**row, "budget": budget} for row in _scores(city, setup, sensors[:budget], parts.test)]
+    return {"rows": rows}
+
+
+def run_references(city: City, setup: Setup) -> Row:
+    """Rows that do not depend on the budget. They are repeated at each, to stand beside the others."""
+    parts = setup.parts(city)
+    rows = [{**row, "strategy": "all-training"} for row in _scores(city, setup, parts.train, parts.test)]
+    if setup.existing:
+        sensors = np.array(setup.existing)
+        rows += [
+            {**row, "strategy": "existing", **_spread(city, sensors)}
+            for row in _scores(city, setup, sensors, parts.test)
+        ]
+    # The median is the constant with the lowest MAE.
+    counts = city.counts[parts.test]
+    mae, rmse = mae_and_rmse(np.full_like(counts, np.nanmedian(city.counts[parts.train])), counts)
+    rows += [
+        {"interpolator": each.name, "strategy": "constant", "mae": mae, "rmse": rmse}
+        for each in setup.interpolators
+    ]
+    return {"rows": [{**row, "budget": budget} for row in rows for budget in setup.budgets]}
+
+
+def _scores(city: City, setup: Setup, sensors: IntArray, test: IntArray) -> list[Row]:
+    readings, rows = Readings.of(city, sensors), []
+    for interpolator in setup.interpolators:
+        mae, rmse = score(city, interpolator, readings, test)
+        rows.append({"interpolator": interpolator.name, "mae": mae, "rmse": rmse, "sensors": len(sensors)})
+    return rows
+
+
+def _spread(city: City, sensors: IntArray) -> Row:
+    return {"clark_evans": clark_evans(city.streets, sensors), "gini": voronoi_gini(city.streets, sensors)}
