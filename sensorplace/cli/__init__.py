@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from sensorplace.cli import check
+from sensorplace.cli import benchmark, check, demo, explain, train
 from sensorplace.errors import InputError
 
 app = typer.Typer(
@@ -14,8 +14,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.callback()(lambda: None)
+app.command()(demo.demo)
 app.command()(check.check)
+app.command()(train.train)
+app.command()(benchmark.benchmark)
+app.command()(explain.explain)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -5,9 +5,21 @@ from typing import Annotated
 
 import typer
 
+from sensorplace.errors import InputError
+
 _CITY_HELP = "A city.toml, its folder, a segments file, or a built-in name such as demo."
 
 CityArgument = Annotated[str, typer.Argument(metavar="CITY", help=_CITY_HELP)]
 CitiesArgument = Annotated[list[str], typer.Argument(metavar="CITY...", help=_CITY_HELP)]
 OutFolder = Annotated[Path, typer.Option("--out", help="The folder to write to.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="The same seed gives the same result.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Keep the work that a stopped run left in --out.")]
+
+
+def whole_numbers(text: str, option: str) -> list[int]:
+    try:
+        return [int(piece) for piece in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f'{option} is "{text}". Give whole numbers with commas between, such as 10,25.'
+        ) from None

@@ -1,0 +1,1 @@
+"""Tables in, HTML and charts out. A page is one file that opens offline."""

@@ -1,0 +1,95 @@
+"""`sensorplace benchmark`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, whole_numbers
+
+if TYPE_CHECKING:
+    from sensorplace.studies.benchmarking import Benchmark
+
+
+def benchmark(
+    cities: CitiesArgument,
+    out: OutFolder,
+    strategies: Annotated[
+        str,
+        typer.Option(help="Names, policy folders, rule files or package.module:Name, with commas between."),
+    ] = "all",
+    budgets: Annotated[str, typer.Option(help="Final numbers of sensors, with commas between.")] = "10,25,50",
+    splits: Annotated[int, typer.Option(help="How many splits, numbered from 0.")] = 10,
+    split: Annotated[int | None, typer.Option(help="Only this one split.")] = None,
+    interpolator: Annotated[
+        list[str] | None, typer.Option(help="One or several, with commas between.", show_default="paper")
+    ] = None,
+    random_sets: Annotated[int, typer.Option(help="Random placements on each split.")] = 100,
+    existing: Annotated[Path | None, typer.Option(help="Sensors that stand already: IDs or points.")] = None,
+    from_scratch: Annotated[
+        bool, typer.Option("--from-scratch", help="Use --existing only as a reference row.")
+    ] = False,
+    jobs: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
+    ] = None,
+    resume: Resume = False,
+    seed: Seed = 0,
+) -> None:
+    """Compare strategies on cities with counts, beside random placement."""
+    from sensorplace.cities import load_city
+    from sensorplace.cities.reading import read_segment_list
+    from sensorplace.reports.benchmark_report import write_benchmark
+    from sensorplace.studies import benchmarking
+
+    loaded = [load_city(city) for city in cities]
+    listed = None if existing is None else read_segment_list(existing, loaded[0])
+    for note in listed.notes if listed else ():
+        print(note)
+    result = benchmarking.benchmark(
+        loaded,
+        strategies,
+        whole_numbers(budgets, "--budgets"),
+        splits if split is None else [split],
+        interpolators=[name.strip() for given in interpolator or ["paper"] for name in given.split(",")],
+        random_sets=random_sets,
+        existing=list(listed.rows) if listed else (),
+        from_scratch=from_scratch,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        journal=out,
+        resume=resume,
+    )
+    write_benchmark(result, out)
+    show_benchmark(result)
+    print(f"Wrote {out / 'report.html'}")
+
+
+def show_benchmark(result: "Benchmark") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from sensorplace.reports.benchmark_report import answers
+    from sensorplace.reports.benchmark_words import overall_table, study_table
+    from sensorplace.studies.statistics import summarise
+
+    summary = summarise(result.results)
+    several = len(result.cities) > 1
+    for name, part in summary.groupby("interpolator", sort=False):
+        rows = (
+            overall_table(part).drop(columns=["Interpolator", "Against random"])
+            if several
+            else study_table(part)
+        )
+        columns = [
+            Column(each, justify="right" if place else "left", overflow="fold")
+            for place, each in enumerate(rows)
+        ]
+        table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
+        for row in rows.astype(str).itertuples(index=False):
+            table.add_row(*row)
+        print("Test MAE" + (" over the random median's" if several else "") + f", interpolator {name}:")
+        Console(markup=False, emoji=False, highlight=False).print(table)
+    print(*result.notes, *answers(result, summary), sep="\n")

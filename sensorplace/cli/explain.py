@@ -1,0 +1,47 @@
+"""`sensorplace explain`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sensorplace.cli.options import CityArgument, OutFolder, Seed
+
+if TYPE_CHECKING:
+    from sensorplace.explain.explanation import Explanation
+
+
+def explain(
+    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A policy folder, or learned.")],
+    city: CityArgument,
+    out: OutFolder,
+    budget: Annotated[
+        int | None, typer.Option(help="Steps to explain.", show_default="the policy's own budget")
+    ] = None,
+    compare: Annotated[
+        list[str] | None,
+        typer.Option(metavar="POLICY", help="The same training with another seed. May be repeated."),
+    ] = None,
+    seed: Seed = 0,
+) -> None:
+    """Show what a trained policy looks for, and distil it into a rule."""
+    from sensorplace.explain.explanation import explain_policy
+    from sensorplace.reports.explanation_report import write_explanation
+    from sensorplace.storage import require_writable
+    from sensorplace.strategies import make_agent
+
+    require_writable(out)
+    others = [make_agent(other) for other in compare or ()]
+    explanation = explain_policy(make_agent(policy), city, budget=budget, compare=others, seed=seed)
+    write_explanation(explanation, out)
+    show_explanation(explanation)
+    print(f"Wrote {out / 'report.html'}")
+
+
+def show_explanation(explanation: "Explanation") -> None:
+    from sensorplace.reports.explanation_report import trust_sentences
+
+    if explanation.lacking:
+        print(f"The city lacks {', '.join(explanation.lacking)}. The policy treats that as unknown.")
+    print(*explanation.story, sep="\n")
+    print(f"The rule: {explanation.rule.formula}", *explanation.rule.sentences, sep="\n  ")
+    print(*trust_sentences(explanation), sep="\n")

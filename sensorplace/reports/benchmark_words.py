@@ -1,0 +1,176 @@
+"""A benchmark's results as sentences and as tables of text."""
+
+import numpy as np
+import pandas as pd
+
+from sensorplace.reports.page import number
+from sensorplace.studies.lineup import REFERENCE_ROWS
+from sensorplace.studies.statistics import is_reference, overall
+
+_MARKS = {"better": " ▼", "worse": " ▲"}
+_AGAINST_RANDOM = {
+    "better": "clearly better than random placement",
+    "worse": "clearly worse than random placement",
+    "no clear difference": "no clear difference from random placement",
+    "too few splits to tell": "one split is too few to tell whether that is chance",
+}
+
+
+def ranked(summary: pd.DataFrame) -> list[str]:
+    """The strategies that place sensors, from the lowest error to the highest."""
+    ratios = summary[~summary["strategy"].isin(REFERENCE_ROWS)].groupby("strategy", sort=False)["ratio"]
+    return list(
+        ratios.agg(lambda values: np.log(values.clip(lower=1e-9)).mean()).sort_values(kind="stable").index
+    )
+
+
+def city_answer(summary: pd.DataFrame, title: str) -> str:
+    """For one city and interpolator, at the largest budget."""
+    rows = summary[summary["budget"] == summary["budget"].max()].set_index("strategy")
+    best, budget, random = rows["best"].iloc[0], rows["budget"].iloc[0], rows.loc["random-median"]
+    where = f"On {title} with {budget} sensors"
+    sentences = [f"{where}, the random median has a test MAE of {number(random['mae'])}."]
+    if pd.notna(best):
+        row = rows.loc[best]
+        sentences = [
+            f"{where}, {best} has the lowest test MAE, {number(row['mae'])} against "
+            f"{number(random['mae'])} for the random median: {_AGAINST_RANDOM[row['against_random']]}."
+        ]
+        level = [
+            name
+            for name in rows.index[rows["against_best"] == "no clear difference"]
+            if not is_reference(name)
+        ]
+        if level:
+            sentences.append(f"There is no clear difference between it and {_few(level)}.")
+    for name in ranked(rows.reset_index()):
+        row = rows.loc[name]
+        if not is_reference(name) and (row["splits"] < random["splits"] or row["trained_on_city"]):
+            why = (
+                "which was trained on this city"
+                if row["trained_on_city"]
+                else "scored only on the split it trained on"
+            )
+            sentences.append(f"{name}, {why}, has {row['ratio']:.2f} times the random median's error.")
+    return " ".join(sentences)
+
+
+def overall_answer(summary: pd.DataFrame) -> str:
+    """For one interpolator, across cities and budgets."""
+    rows, cities = overall(summary), summary["city"].nunique()
+    rows = rows[(rows["cities"] == cities) & ~rows["strategy"].map(is_reference) & ~rows["trained_on_city"]]
+    if rows.empty:
+        return f"No strategy has an unbiased score in all {cities} cities. Each city's result is below."
+    best = rows.loc[rows["ratio"].idxmin()]
+    return (
+        f"Across {cities} cities, {best['strategy']} has the lowest test MAE, {_ratio(best)} times the random "
+        f"median's: {_AGAINST_RANDOM[best['against_random']]}."
+    )
+
+
+def study_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """Strategies down, budgets across."""
+    scale = summary["mae"].median()
+
+    def cell(row: pd.Series) -> str:
+        half = "" if np.isnan(row["mae_high"]) else f" ± {number(row['mae_high'] - row['mae'], scale)}"
+        return number(row["mae"], scale) + half + _MARKS.get(row["against_random"], "")
+
+    table = summary.assign(cell=summary.apply(cell, axis=1)).pivot(
+        index="strategy", columns="budget", values="cell"
+    )
+    table = table.loc[ranked(summary) + [name for name in REFERENCE_ROWS if name in table.index]].fillna("")
+    names = {row["strategy"]: _name(row, summary["splits"].max()) for _, row in summary.iterrows()}
+    return table.rename(index=names, columns="K = {}".format).rename_axis("Strategy").reset_index()
+
+
+def detail_table(summary: pd.DataFrame) -> pd.DataFrame:
+    """For one budget."""
+    scale = summary["mae"].median()
+    rows = summary[~summary["strategy"].isin(("random-min", "random-max"))].sort_values(
+        "ratio", kind="stable"
+    )
+
+    def difference(row: pd.Series, name: str, words: str) -> str:
+        if (
+            np.isnan(row[name])
+            or row[words] == "best"
+            or (row["strategy"], name) == ("random-median", "to_random")
+        ):
+            return "the best" if row[words] == "best" else ""
+        mean, low, high = (number(row[name + end], scale, "+") for end in ("", "_low", "_high"))
+        return f"{mean} ({low} to {high}): {row[words]}" if low else mean
+
+    return pd.DataFrame(
+        {
+            "Strategy": _name(row, summary["splits"].max()),
+            "Ratio": number(row["ratio"], 1),
+            "Against random": difference(row, "to_random", "against_random"),
+            "Against the best": difference(row, "to_best", "against_best"),
+            "RMSE": number(row["rmse"], scale),
+            "Clark-Evans": number(row["clark_evans"], 1),
+            "Gini": number(row["gini"], 1),
+        }
+        for _, row in rows.iterrows()
+    )
+
+
+def overall_table(summary: pd.DataFrame) -> pd.DataFrame:
+    by_budget = overall(summary, ("budget",)).set_index(["interpolator", "strategy", "budget"])["ratio"]
+    rows = overall(summary[summary["strategy"] != "random-median"]).sort_values(["interpolator", "ratio"])
+    return pd.DataFrame(
+        {
+            "Strategy": _name(row),
+            "Interpolator": row["interpolator"],
+            "Cities": row["cities"],
+            **{
+                f"K = {budget}": f"{ratio:.2f}"
+                for budget, ratio in by_budget.xs((row["interpolator"], row["strategy"])).items()
+            },
+            "All budgets": _ratio(row),
+            "Against random": row["against_random"] if row["cities"] > 1 else "",
+        }
+        for _, row in rows.iterrows()
+    ).fillna("")
+
+
+def agreement_answer(agreement: pd.DataFrame) -> str:
+    differ, clear = (agreement["best_first"] != agreement["best_second"]).sum(), agreement["clear"].sum()
+    answer = "Yes" if clear else "Not clearly" if differ else "No"
+    return (
+        f"{answer}. The best strategy changes with it in {differ} of {len(agreement)} "
+        f"comparisons, and in {clear} of them one interpolator's best is clearly worse under the other."
+    )
+
+
+def agreement_table(agreement: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "City": row.city,
+            "Sensors": row.budget,
+            "Interpolators": f"{row.first}, {row.second}",
+            "Best with the first": row.best_first,
+            "Best with the second": row.best_second,
+            "Difference": "clear" if row.clear else "no clear difference",
+            "Rank correlation": number(row.correlation, 1),
+        }
+        for row in agreement.itertuples()
+    )
+
+
+def _name(row: pd.Series, splits: int = 0) -> str:
+    name = str(row["strategy"])
+    if row["trained_on_city"]:
+        return f"{name} (trained on these counts)"
+    if row.get("splits", 0) < splits:
+        return f"{name} ({row['splits']} of {splits} splits)"
+    return f"{name} (reference)" if is_reference(name) and name != "random" else name
+
+
+def _ratio(row: pd.Series) -> str:
+    known = not np.isnan(row["ratio_low"])
+    return f"{row['ratio']:.2f}" + (f" ({row['ratio_low']:.2f} to {row['ratio_high']:.2f})" if known else "")
+
+
+def _few(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{len(names)} other strategies"

@@ -1,0 +1,32 @@
+"""The page that ties the demo's three reports together."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sensorplace.reports.benchmark_charts import sensor_maps
+from sensorplace.reports.benchmark_report import answers
+from sensorplace.reports.benchmark_words import ranked
+from sensorplace.reports.explanation_report import importance_chart
+from sensorplace.reports.page import image, render
+from sensorplace.reports.training_report import learning_curve
+from sensorplace.storage import write_files
+from sensorplace.studies.benchmarking import Benchmark
+from sensorplace.studies.statistics import summarise
+
+if TYPE_CHECKING:
+    from sensorplace.agents.policy import LearnedPolicy
+    from sensorplace.explain.explanation import Explanation
+
+
+def write_index(policy: "LearnedPolicy", benchmark: Benchmark, explanation: "Explanation", out: Path) -> None:
+    summary = summarise(benchmark.results)
+    page = render(
+        "demo.html",
+        "sensorplace on a simulated city",
+        answer=answers(benchmark, summary)[0],
+        curve=image(learning_curve(policy)),
+        maps=image(sensor_maps(explanation.city, benchmark.placements, ranked(summary)), "png"),
+        story=explanation.story,
+        importance=image(importance_chart(explanation)),
+    )
+    write_files(out, {"index.html": page})
