@@ -142,7 +142,7 @@ def _best_cut(
     for word in range(_WORDS - 1):
         bits, filled[column, word] = filled[column, word], 0
         while bits:
-            number = 64 * word + np.int64(trailing_zeros(bits))
+            number = 64 * word + int(np.int64(trailing_zeros(bits)))
             bits &= bits - np.uint64(1)
             if missing_weight:
                 left, left_weight = below + missing, weight + missing_weight

@@ -57,8 +57,7 @@ def _page(benchmark: Benchmark, summary: pd.DataFrame) -> str:
         settings=benchmark.settings,
         across=words.overall_table(summary) if len(benchmark.cities) > 1 else None,
         sections=[
-            _section(benchmark, *key, part)
-            for key, part in summary.groupby(["city", "interpolator"], sort=False)
+            _section(benchmark, part) for _, part in summary.groupby(["city", "interpolator"], sort=False)
         ],
         agreement=words.agreement_table(agreement) if len(agreement) else None,
         agreement_answer=words.agreement_answer(agreement),

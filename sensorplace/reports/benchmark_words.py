@@ -34,7 +34,8 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
         row = rows.loc[best]
         sentences = [
             f"{where}, {best} has the lowest test MAE, {number(row['mae'])} against "
-            f"{number(random['mae'])} for the random median: {_AGAINST_RANDOM[row['against_random']]}."
+            f"{number(random['mae'])} for the random median: "
+            f"{_AGAINST_RANDOM[row['against_random']]}."
         ]
         level = [
             name
