@@ -3,7 +3,16 @@
 from sensorplace.cities.city import City
 from sensorplace.cities.loading import CitySource, load_city
 from sensorplace.cities.simulated import simulate_city
-from sensorplace.cities.splits import Split, split_city
+from sensorplace.cities.splits import SPLITS_VERSION, Split, split_city
 from sensorplace.cities.streets import Streets
 
-__all__ = ["City", "CitySource", "Split", "Streets", "load_city", "simulate_city", "split_city"]
+__all__ = [
+    "SPLITS_VERSION",
+    "City",
+    "CitySource",
+    "Split",
+    "Streets",
+    "load_city",
+    "simulate_city",
+    "split_city",
+]

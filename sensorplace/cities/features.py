@@ -47,7 +47,7 @@ def encode(features: pd.DataFrame) -> Encoded:
 def calendar_features(times: pd.DatetimeIndex) -> pd.DataFrame:
     """Hour, weekday, month and year, where they vary."""
     parts = pd.DataFrame(
-        {"hour": times.hour, "weekday": times.weekday, "month": times.month, "year": times.year}
+        {"hour": times.hour, "weekday": times.day_of_week, "month": times.month, "year": times.year}
     )
     return parts.loc[:, parts.nunique() > 1]
 

@@ -1,96 +1,77 @@
-"""From a name or a path to a city."""
+"""From a name, a path or data in memory to a city."""
 
 import os
-import tomllib
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-import geopandas as gpd
-import numpy as np
+import networkx as nx
 import pandas as pd
 
-from sensorplace.cities.city import City, build_city
+from sensorplace.cities.catalogue import CATALOGUE, city_file_of
+from sensorplace.cities.city import City
+from sensorplace.cities.reading.assembly import assemble
+from sensorplace.cities.reading.log import Log
+from sensorplace.cities.reading.settings import read_city_file, settings_of
 from sensorplace.cities.simulated import simulate_city
-from sensorplace.cities.tags import USUAL_COLUMNS, parse_feature
 from sensorplace.errors import InputError, choices
 
-CitySource = City | str | os.PathLike[str]
+CitySource: TypeAlias = City | str | os.PathLike[str] | pd.DataFrame | nx.Graph
 
 _demo = lru_cache(maxsize=2)(simulate_city)
 
 
-def load_city(source: CitySource) -> City:
-    """Load a city.toml, a folder that holds one, a bare segments file, `demo`, or `demo:SIZE`."""
+def load_city(source: CitySource, **settings: Any) -> City:
+    """Load a city.toml, a folder that holds one, bare segments, or a built-in city such as `demo`.
+
+    Bare segments are a file, a GeoDataFrame, a DataFrame with coordinates or WKT, or a networkx graph.
+    `settings` are the keys of a city file, and win over the file's own. Any `file` may be a data frame:
+
+        load_city(streets, segments={"id": "name"}, counts={"file": table, "id": "name", "value": "n"})
+    """
+    log = Log()
+
+    def load(content: Mapping[str, Any], origin: str, folder: Path = Path(), bare: bool = False) -> City:
+        merged = {**content, **settings}
+        for key in {"segments", "counts"} & set(content) & set(settings):
+            if isinstance(settings[key], Mapping) and isinstance(content[key], Mapping):
+                merged[key] = {**content[key], **settings[key]}
+        return assemble(settings_of(merged, origin, folder), log, bare)
+
+    def built(city: City) -> City:
+        if settings:
+            raise InputError(f"{city.name} is built already, so {', '.join(settings)} cannot be set for it.")
+        return city
+
     if isinstance(source, City):
-        return source
+        return built(source)
+    if not isinstance(source, str | os.PathLike):
+        return load({"segments": {"file": source}}, "load_city", bare=True)
     path = Path(source)
-    if path.is_dir() and (path / "city.toml").exists():
-        path = path / "city.toml"
-    if path.is_file():
-        if path.suffix == ".toml":
-            return _from_settings(tomllib.loads(path.read_text()), path)
-        return _from_settings({"name": path.stem, "segments": {"file": path.name}}, path)
-    name, _, size = str(source).partition(":")
+    if file := _city_file(path):
+        return load({"name": file.resolve().parent.name} | read_city_file(file, log), str(file), file.parent)
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+        return load({"name": path.stem, "segments": {"file": path}}, str(path), bare=True)
+    name, colon, size = str(source).lower().partition(":")
     if name == "demo" and (size.isdecimal() or not size):
-        return _demo(int(size)) if size else _demo()
-    raise InputError(f"{source}: no such city. Give a city.toml, its folder, a segments file, or demo.")
-
-
-def _column(table: pd.DataFrame, name: str, file: Path) -> pd.Series:
-    if name not in table:
-        raise InputError(f'{file}: there is no column "{name}". {choices(name, table.columns)}')
-    return table[name]
-
-
-def _existing(file: Path) -> Path:
-    if not file.is_file():
-        raise InputError(f"{file}: no such file. Paths in a city file are relative to it.")
-    return file
-
-
-def _from_settings(settings: dict[str, Any], path: Path) -> City:
-    file = _existing(path.parent / settings["segments"]["file"])
-    segments = gpd.read_file(file)
-    ids = pd.Index(map(str, range(len(segments))))
-    if "id" in settings["segments"]:
-        ids = pd.Index(_column(segments, settings["segments"]["id"], file).astype(str))
-    notes = []
-    columns = settings.get("features", {})
-    if path == file:
-        columns = {name: column for name, column in USUAL_COLUMNS.items() if column in segments}
-        notes.append(f"Features taken by their usual names: {', '.join(columns.values()) or 'none'}.")
-    features = pd.DataFrame(index=range(len(segments)))
-    for name, column in columns.items():
-        features[name], unreadable = parse_feature(name, _column(segments, column, file))
-        if unreadable:
-            notes.append(f'{len(unreadable)} values of "{column}", such as "{unreadable[0]}", are unknown.')
-
-    counts, times, section = None, None, settings.get("counts", {})
-    if "file" in section:
-        counts_file = _existing(path.parent / section["file"])
-        table = pd.read_parquet(counts_file)
-        rows = ids.get_indexer(_column(table, section["id"], counts_file).astype(str))
-        steps = np.zeros(len(table), int)
-        if "time" in section:
-            steps, times = pd.factorize(pd.to_datetime(table[section["time"]]), sort=True)
-        counts = np.full((len(ids), steps.max() + 1), np.nan)
-        counts[rows, steps] = _column(table, section["value"], counts_file)
-    elif section:
-        counts = _column(segments, section["value"], file).to_numpy(float)
-    boundary = settings["segments"].get("boundary")
-    return build_city(
-        settings.get("name", path.resolve().parent.name),
-        segments.geometry,
-        features,
-        counts,
-        ids=list(ids),
-        times=times,
-        feature_sets=settings.get("feature_sets"),
-        boundary=gpd.read_file(_existing(path.parent / boundary)).geometry if boundary else None,
-        attributes=pd.DataFrame(segments.drop(columns="geometry")),
-        drop_outliers=section.get("drop_outliers", True),
-        label=settings.get("label", ""),
-        credit=settings.get("credit", ""),
-        notes=notes,
+        return built(_demo(int(size)) if size else _demo())
+    if name in CATALOGUE and not colon:
+        return load(city_file_of(name), name)
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError(
+            f"{source}: this folder holds no city.toml. Draft one: sensorplace check FILE... --init"
+        )
+    raise InputError(
+        f"{source}: no such city. Give a city.toml, its folder, a segments file, or a built-in name. "
+        + choices(name, ["demo", *CATALOGUE])
     )
+
+
+def _city_file(path: Path) -> Path | None:
+    """Notepad may add .txt to the name."""
+    if os.path.isdir(path):  # noqa: PTH112
+        return min(
+            (x for x in path.glob("*") if x.name.lower() in ("city.toml", "city.toml.txt")), default=None
+        )
+    return path if path.name.lower().endswith((".toml", ".toml.txt")) and os.path.isfile(path) else None  # noqa: PTH113

@@ -125,4 +125,4 @@ def _profiles(times: pd.DatetimeIndex) -> FloatArray:
     by_hour = 0.02 + np.exp(-0.5 * ((hours - np.c_[[8, 17.5, 14]]) / np.c_[[1.5, 2, 4]]) ** 2)
     by_hour /= by_hour.sum(axis=1, keepdims=True)
     share = by_hour[:, times.hour] if times.hour.any() else np.ones((3, len(times)))
-    return np.asarray(share * np.where(times.weekday >= 5, np.c_[[0.25, 0.25, 1.2]], 1))
+    return np.asarray(share * np.where(times.day_of_week >= 5, np.c_[[0.25, 0.25, 1.2]], 1))

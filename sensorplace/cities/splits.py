@@ -11,6 +11,8 @@ from sensorplace.arrays import IntArray
 from sensorplace.cities.city import City
 from sensorplace.errors import InputError, require_at_least
 
+# Papers report against these splits. A change that moves any segment to another part needs a new version.
+SPLITS_VERSION = 1
 HELD_OUT_SHARE = 0.15  # for validation, and as much again for test
 
 

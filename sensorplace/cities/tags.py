@@ -20,10 +20,10 @@ ROAD_CLASSES = (
 )
 USUAL_COLUMNS = {"road_class": "highway", "lanes": "lanes", "speed_limit": "maxspeed", "oneway": "oneway"}
 
-_KMH_PER_MPH = 1.609344
+KMH_PER_MPH = 1.609344
 _BLANKS = {"", "nan", "none", "null", "<na>"}
-_ONEWAY = dict.fromkeys(("yes", "true", "1", "1.0", "-1", "-1.0", "reversible", "alternating"), 1.0)
-_ONEWAY |= dict.fromkeys(("no", "false", "0", "0.0"), 0.0)
+_ONEWAY = dict.fromkeys(("yes", "y", "true", "1", "1.0", "-1", "-1.0", "reversible", "alternating"), 1.0)
+_ONEWAY |= dict.fromkeys(("no", "n", "false", "0", "0.0"), 0.0)
 _QUANTITY = re.compile(r"(\d+(?:\.\d+)?)\s*(mph|km/h|kmh|kph)?")
 
 
@@ -70,7 +70,7 @@ def _road_class(items: tuple[str, ...]) -> str:
 
 def _mean_quantity(items: tuple[str, ...]) -> float:
     matches = [match for item in items if (match := _QUANTITY.fullmatch(item))]
-    values = [float(match[1]) * (_KMH_PER_MPH if match[2] == "mph" else 1) for match in matches]
+    values = [float(match[1]) * (KMH_PER_MPH if match[2] == "mph" else 1) for match in matches]
     return float(np.mean(values)) if values else np.nan
 
 

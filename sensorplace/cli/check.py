@@ -1,36 +1,96 @@
 """`sensorplace check`."""
 
 import json
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from sensorplace.cli.options import CityArgument
+from sensorplace.errors import InputError
 
 
 def check(
-    city: CityArgument,
+    city: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CITY",
+            help="A city.toml, its folder, a segments file or a built-in name. With --init, raw files.",
+        ),
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
+    init: Annotated[bool, typer.Option("--init", help="Draft a city file from raw files.")] = False,
+    out: Annotated[Path, typer.Option(help="Where --init writes its draft.")] = Path("city.toml"),
 ) -> None:
-    """Show what was read from a city, and what was dropped."""
+    """Show what was read from a city, what was dropped and why, and which strategies it supports."""
+    if init:
+        _draft(city, out / "city.toml" if out.suffix.lower() != ".toml" else out)
+        return
+    if len(city) > 1:
+        raise InputError(
+            f"check takes one city, and got {len(city)}. Add --init to draft one from raw files."
+        )
     from sensorplace.cities import load_city
+    from sensorplace.cities.summary import summarise
+    from sensorplace.strategies import support
 
-    loaded = load_city(city)
-    streets = loaded.streets
-    summary = {
-        "name": loaded.title,
-        "segments": len(streets),
-        "counted_segments": int(loaded.counted.sum()),
-        "time_steps": streets.time_steps,
-        "observations": loaded.observations,
-        "total": loaded.total,
-        "outliers": loaded.outliers,
-        "network": streets.adjacency is not None,
-        "features": [*streets.features, *streets.time_features, *streets.varying],
-        "notes": list(loaded.notes),
-    }
-    if as_json:
-        print(json.dumps(summary, indent=2, ensure_ascii=False))
+    loaded = load_city(city[0])
+    summary = summarise(loaded) | {"strategies": support(loaded.streets)}
+    print(json.dumps(summary, indent=2) if as_json else _text(summary))
+
+
+def _draft(files: list[str], out: Path) -> None:
+    from sensorplace.cities import load_city
+    from sensorplace.cities.reading.drafting import draft_city_file
+    from sensorplace.storage import write_files
+
+    if out.exists():
+        raise InputError(f"{out} exists, and a draft would replace it. Move it, or name another with --out.")
+    text = draft_city_file(files, out.parent)
+    write_files(out.parent, {out.name: text})
+    print(text)
+    try:
+        loaded = load_city(out)
+    except InputError as error:
+        print(f"# Wrote {out}. Still to settle: {' '.join(str(error).splitlines())}")
     else:
-        for key, value in summary.items():
-            print(f"{key.replace('_', ' '):18}{', '.join(value) if isinstance(value, list) else value}")
+        print(f"# Wrote {out}. It loads: {len(loaded.streets):,} segments, {loaded.observations:,} counts.")
+
+
+def _text(summary: dict[str, Any]) -> str:
+    lon, lat = summary["centre"]
+    rows = {
+        "Segments": f"{summary['segments']:,}, "
+        + ("a network" if summary["network"] else "no network")
+        + f", around longitude {lon:.3f}, latitude {lat:.3f}"
+    }
+    if summary["first_time"]:
+        rows["Time steps"] = f"{summary['time_steps']:,}, {summary['first_time']} to {summary['last_time']}"
+    rows["Counts"] = "none"
+    if summary["observations"]:
+        total = f"{summary['total']:,.2f}".removesuffix(".00")
+        rows["Counts"] = (
+            f"{summary['observations']:,} on {summary['counted_segments']:,} segments, total {total}, "
+            f"{summary['zeros']:,} of them zero"
+        )
+        rows["Outliers"] = (
+            f"{summary['outliers']:,} dropped, over 3 standard deviations from their segment's mean"
+        )
+    for kind, names in summary["features_by"].items():
+        unknown = summary["unknown_share"]
+        shown = [
+            f"{name} ({unknown[name]:.0%} unknown)" if unknown.get(name, 0) >= 0.005 else name
+            for name in names
+        ]
+        rows[f"Features by {kind}"] = ", ".join(shown)
+    rows["Strategies"] = ", ".join(name for name, reason in summary["strategies"].items() if not reason)
+    rows["Credit"] = summary["credit"]
+    lines = [summary["name"], *(f"  {key:21}{value}" for key, value in rows.items() if value)]
+    reasons: dict[str, list[str]] = {}
+    for name, reason in summary["strategies"].items():
+        if reason:
+            reasons.setdefault(reason, []).append(name)
+    if reasons:
+        lines += ["", "Not supported", *(f"  - {', '.join(names)}: {why}" for why, names in reasons.items())]
+    if summary["notes"]:
+        lines += ["", "Assumed or dropped", *(f"  - {note}" for note in summary["notes"])]
+    return "\n".join(lines)

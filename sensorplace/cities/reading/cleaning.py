@@ -127,25 +127,23 @@ def check_zero_runs(readings: pd.DataFrame, table: Table, source: CountSource) -
     dead = long & (busy[owner] | ((others[owner] == 0) & (hours >= 7 * 24)))
     if not dead.any():
         return readings
-    remedy = source.remedy("drop_zero_runs = true to drop them,", "")
+    remedy = source.remedy("drop_zero_runs = true", "")
     table.log.count(
         "zero_runs",
         dead.sum(),
         f"{table.place(readings.index[order[first[dead][0]]])}: {some(dead.sum(), 'long run')} of zeros, "
         f"{steps[dead].sum():,} in all, may come from dead sensors. "
-        + ("They were dropped." if source.drop_zero_runs else f"They were kept. {remedy}".strip()),
+        + (
+            "They were dropped."
+            if source.drop_zero_runs
+            else f"They were kept. Are they faults? {remedy}".strip()
+        ),
     )
     if not source.drop_zero_runs:
         return readings
     value = value.copy()
     value[order[zero][np.repeat(dead, steps)]] = np.nan
     return readings.assign(value=value)
-
-
-def period_of(times: np.ndarray, resample: str | None) -> np.ndarray:
-    return (
-        times.astype({"hour": "M8[h]", "day": "M8[D]"}[resample]).astype(times.dtype) if resample else times
-    )
 
 
 def resampled(readings: pd.DataFrame, table: Table, source: CountSource) -> pd.DataFrame:
@@ -158,7 +156,7 @@ def resampled(readings: pd.DataFrame, table: Table, source: CountSource) -> pd.D
             f"by {source.resample}. " + source.remedy("interval_minutes, or no resample,", "")
         )
     readings = readings.assign(
-        time=period_of(readings["time"].to_numpy(), source.resample),
+        time=readings["time"].dt.floor("h" if source.resample == "hour" else "D"),
         offset=readings["offset"] if source.resample == "hour" else 0,
         minutes=minutes * readings["value"].notna(),
     )
@@ -184,7 +182,7 @@ def resampled(readings: pd.DataFrame, table: Table, source: CountSource) -> pd.D
     table.log.count(
         "scaled_periods",
         scaled.sum(),
-        f"{table.place(scaled.idxmax())}: {some(scaled.sum(), period)} with small gaps scaled up to the whole.",
+        f"{table.place(scaled.idxmax())}: {some(scaled.sum(), period)} with small gaps scaled up.",
     )
     return cells.assign(value=cells["value"].mask(short) / coverage.mask(short))
 
@@ -219,6 +217,6 @@ def time_axis(readings: pd.DataFrame, table: Table, source: CountSource) -> tupl
         stray.sum(),
         f"{table.place(readings.index[stray.argmax()])}: {quoted(times[steps[stray.argmax()]])} lies far "
         f"from the other times ({some(stray.sum(), 'such row')}, kept). Is the year mistyped? "
-        + source.remedy("start and end to leave it out,", "Then mend it."),
+        + source.remedy("start and end", "Then mend it."),
     )
     return steps, times

@@ -34,6 +34,13 @@ def read_dates(
 
     A blank and a word such as "Total" give NaT. Anything else that is no date is refused.
     """
+    if (stamps := _stamps(column, source)) is not None:
+        local = stamps.tz_localize(None).as_unit("us")
+        ahead = (
+            (local - stamps.tz_convert(None)).total_seconds() if stamps.tz else np.full(len(local), np.nan)
+        )
+        midnight = local.normalize()
+        return midnight.to_numpy(TIME), np.asarray(ahead), np.asarray((local - midnight).total_seconds())
     codes, cells = distinct(column)
 
     def refuse(at: int, cause: str) -> InputError:
@@ -74,10 +81,23 @@ def read_dates(
     dated = np.array([bool(re.search(r"\d", str(cell))) for cell in cells], dtype=bool)
     if (wrong := dated & (np.isnat(days) | (seconds > 86_400))).any():
         remedy = source.remedy('its form, such as time_format = "%d.%m.%Y %H:%M",', "Write it as 2024-03-12.")
+        if all(re.fullmatch(r"\d\d?(:\d\d)*", text) for text in texts):
+            remedy = source.remedy(f"hour = {quoted(column.name)} in place of time", "Add the dates.")
         raise refuse(int(wrong.argmax()), f"is not a date, or not one like the others. Is it right? {remedy}")
     offsets = np.array([*map(_offset, parts["zone"]), np.nan])
     seconds = np.append(np.where(np.isnat(days), np.nan, seconds), np.nan)
     return np.append(days, np.datetime64("NaT"))[codes], offsets[codes], seconds[codes]
+
+
+def _stamps(column: pd.Series, source: TimedSource) -> pd.DatetimeIndex | None:
+    """The quick way, for a column that is typed or all in plain ISO form."""
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return pd.DatetimeIndex(column)
+    texts = column.astype("string[pyarrow]")
+    if source.time_format or not texts.str.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:[0-9.]+)?)?").all():
+        return None
+    stamps = pd.DatetimeIndex(pd.to_datetime(texts, format="ISO8601", errors="coerce"))
+    return stamps if stamps.notna().sum() == column.count() else None
 
 
 def _text(cell: Any, form: str | None) -> str:

@@ -18,7 +18,7 @@ from sensorplace.cities.reading.ids import id_text
 from sensorplace.cities.reading.layers import LAYER_SUFFIXES, edges_of, read_graphml, read_layer
 from sensorplace.cities.reading.log import Log, examples, quoted, some
 from sensorplace.cities.reading.sources import Source
-from sensorplace.cities.reading.table import FILE_STRIDE, Table, mapped, plain, trimmed
+from sensorplace.cities.reading.table import FILE_STRIDE, Table, mapped, plain, trimmed, without_totals
 from sensorplace.cities.reading.text import open_bytes, suffix_of
 from sensorplace.cities.reading.workbooks import read_workbook
 from sensorplace.errors import InputError, choices
@@ -60,11 +60,17 @@ def joined(pieces: Sequence[Table]) -> Table:
         raise InputError(f"{pieces[0].name}: two columns have the same name. Rename one.") from error
 
 
-def read_pieces(source: Source, expected: Sequence[str], log: Log) -> Iterator[Table]:
-    """The table in pieces that fit in memory, at least one, without the rows that `where` leaves out."""
+def read_pieces(
+    source: Source, expected: Sequence[str], log: Log, only: Sequence[str] = ()
+) -> Iterator[Table]:
+    """The table in pieces that fit in memory, at least one, without the rows that `where` leaves out.
+
+    With `only`, other columns may be missing, but the rows are the same.
+    """
+    only = [*only, *source.where] if only else []
     expected = [*source.columns(), *expected]
     left_out = kept = 0
-    for piece in _all_pieces(source, expected, log):
+    for piece in _all_pieces(source, expected, only, log):
         wanted = np.ones(len(piece), bool)
         for name, values in source.where.items():
             allowed = {plain(id_text(each)) for each in (values if isinstance(values, list) else [values])}
@@ -78,15 +84,17 @@ def read_pieces(source: Source, expected: Sequence[str], log: Log) -> Iterator[T
     log.count("rows_filtered", left_out, f"{source.name}: `where` leaves out {some(left_out, 'row')}.")
 
 
-def _all_pieces(source: Source, expected: Sequence[str], log: Log) -> Iterator[Table]:
-    if isinstance(source.file, nx.Graph):
+def _all_pieces(source: Source, expected: Sequence[str], only: Sequence[str], log: Log) -> Iterator[Table]:
+    if isinstance(source.file, Table):
+        yield replace(source.file, source=source, log=log)
+    elif isinstance(source.file, nx.Graph):
         yield _table(edges_of(source.file, source.name, log), source.name, "edge", source, log)
     elif isinstance(source.file, pd.DataFrame | gpd.GeoSeries):
         yield _table(source.file, source.name, "row", source, log, first=0)
-    elif isinstance(source.file, str | os.PathLike):
+    elif isinstance(source.file, str | os.PathLike | list):
         paths = paths_of(source)
         for number, path in enumerate(paths):
-            for piece in _file_pieces(path, source, expected, log):
+            for piece in _file_pieces(path, source, expected, only, log):
                 rows = piece.rows.set_axis(piece.rows.index.astype(np.int64) + number * FILE_STRIDE)
                 yield replace(piece, rows=rows, files=tuple(map(str, paths)))
     else:
@@ -94,6 +102,10 @@ def _all_pieces(source: Source, expected: Sequence[str], log: Log) -> Iterator[T
 
 
 def paths_of(source: Source) -> list[Path]:
+    if isinstance(source.file, list):
+        return list(
+            dict.fromkeys(path for each in source.file for path in paths_of(replace(source, file=each)))
+        )
     path = Path(source.file)
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return [path]
@@ -110,7 +122,9 @@ def paths_of(source: Source) -> list[Path]:
     return paths
 
 
-def _file_pieces(path: Path, source: Source, expected: Sequence[str], log: Log) -> Iterator[Table]:
+def _file_pieces(
+    path: Path, source: Source, expected: Sequence[str], only: Sequence[str], log: Log
+) -> Iterator[Table]:
     suffix = suffix_of(path)
     if suffix in LAYER_SUFFIXES:
         yield _table(read_layer(path, source, log), str(path), "feature", source, log)
@@ -120,21 +134,27 @@ def _file_pieces(path: Path, source: Source, expected: Sequence[str], log: Log) 
     if suffix == ".graphml":
         yield _table(read_graphml(path, log), str(path), "edge", source, log)
     elif start == b"PAR1" or suffix in (".parquet", ".geoparquet"):
-        yield from _parquet_pieces(path, source, log)
+        yield from _parquet_pieces(path, source, only, log)
     elif start in _WORKBOOK_STARTS:
-        yield read_workbook(path, source, expected, log)
+        yield without_totals(read_workbook(path, source, expected, log))
     else:
-        yield from delimited_pieces(path, source, expected, PIECE_CELLS, log)
+        yield from map(without_totals, delimited_pieces(path, source, expected, PIECE_CELLS, log))
 
 
-def _parquet_pieces(path: Path, source: Source, log: Log) -> Iterator[Table]:
+def _parquet_pieces(path: Path, source: Source, only: Sequence[str], log: Log) -> Iterator[Table]:
     try:
         with pyarrow.parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
             if b"geo" in (file.schema_arrow.metadata or {}):
                 yield _table(gpd.read_parquet(path), str(path), "row", source, log)
                 return
             first, size = 1, max(1, PIECE_CELLS // max(1, len(file.schema_arrow)))
-            batches = file.iter_batches(size, use_threads=False) if file.metadata.num_rows else [file.read()]
+            wanted = set(map(plain, only))
+            names = [name for name in file.schema_arrow.names if plain(name) in wanted] or None
+            batches = (
+                file.iter_batches(size, columns=names, use_threads=False)
+                if file.metadata.num_rows
+                else [file.read()]
+            )
             for batch in batches:
                 frame = batch.to_pandas(integer_object_nulls=True, date_as_object=False)
                 yield _table(frame, str(path), "row", source, log, first)

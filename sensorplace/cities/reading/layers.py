@@ -48,6 +48,15 @@ def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
     return frame
 
 
+def layer_names(path: Path) -> list[str]:
+    """The layers with geometry in a GeoPackage, those of lines first."""
+    try:
+        layers = pyogrio.list_layers(path) if path.suffix.lower() == ".gpkg" else []
+    except DataSourceError:
+        return []
+    return [str(name) for name, kind in sorted(layers, key=lambda x: "LineString" not in str(x[1])) if kind]
+
+
 def _layer(path: Path, source: Source, log: Log) -> tuple[str, str | None]:
     """What GDAL should open, and the layer in it."""
     if path.suffix.lower() == ".zip":

@@ -33,4 +33,4 @@ def quoted(cell: object) -> str:
 
 def examples(cells: Iterable[object], most: int = 3) -> str:
     first = list(islice(cells, most + 1))
-    return ", ".join(map(quoted, first[:most])) + (", ..." if len(first) > most else "")
+    return ", ".join(map(quoted, first[:most])) + (" and more" if len(first) > most else "")

@@ -48,6 +48,9 @@ def _readings(cells: Sequence[Any]) -> dict[str, FloatArray]:
     texts = pd.Series(
         [_ascii(cell) if isinstance(cell, str) else "" for cell in cells], dtype="string[pyarrow]"
     )
+    texts = texts.str.replace(
+        r"^\(([0-9., ]+)\)$|^([0-9., ]+)-$", r"-\1\2", regex=True
+    )  # as accountants write
     readings = {}
     for mark, other in _OTHER.items():
         groups = f"[{other} '\u2019]"

@@ -31,7 +31,11 @@ class Source:
 
     @property
     def name(self) -> str:
-        return str(self.file) if isinstance(self.file, str | Path) else f"the {type(self.file).__name__}"
+        if isinstance(self.file, list):
+            return f"{self.file[0]} and {len(self.file) - 1} more"
+        if isinstance(self.file, str | Path):
+            return str(self.file)
+        return f"the {type(self.file).__name__} {self.section}".strip()
 
     def columns(self) -> list[str]:
         """The columns that the settings name."""

@@ -1,5 +1,6 @@
 """A table that knows where each of its rows came from."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +8,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from sensorplace.arrays import IntArray
 from sensorplace.cities.reading.log import Log, quoted
 from sensorplace.cities.reading.sources import Source
 from sensorplace.errors import InputError, choices
 
+_NUMBER = re.compile(r"\s*-?\d[\d.,\s]*")
+_TOTAL = re.compile(
+    r"(grand )?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|insgesamt):?", re.IGNORECASE
+)
 FILE_STRIDE = 1 << 40  # a row's label is its file's number times this, plus its line in that file
 
 
@@ -102,7 +108,7 @@ def row_hashes(rows: pd.DataFrame) -> IntArray:
     total = np.zeros(len(rows), np.uint64)
     for name, column in rows.items():
         if column.dtype.name == "geometry":
-            column = column.to_wkb(hex=True)
+            column = pd.Series(shapely.to_wkb(column.to_numpy(), hex=True), dtype=object)
         elif column.dtype == object:
             column = mapped(column, str)
         salt = pd.util.hash_array(np.array([plain(name)], dtype=object))
@@ -115,13 +121,32 @@ def find_header(records: Sequence[Sequence[object]], expected: Iterable[str]) ->
 
     Without such names it is the first that is about as full as any, which a title is not.
     """
-    names = set(map(plain, expected))
-    hits = [len(names & set(map(plain, record))) for record in records]
-    if max(hits):
-        return hits.index(max(hits)), max(hits)
     filled = [sum(trimmed(cell) is not None for cell in record) for record in records]
     usual = np.quantile([each for each in filled if each] or [0], 0.75, method="lower")
-    return next(row for row, each in enumerate(filled) if each >= 0.7 * usual), 0
+    full = next(row for row, each in enumerate(filled) if each >= 0.7 * usual)
+    names = set(map(plain, expected))
+    numbers = [sum(bool(_NUMBER.fullmatch(str(cell))) for cell in record) for record in records]
+    # A row with more numbers than that one is data, even if a cell in it is "x" or "day".
+    hits = [
+        len(names & set(map(plain, record))) if row <= full or numbers[row] <= numbers[full] else 0
+        for row, record in enumerate(records)
+    ]
+    return (hits.index(max(hits)) if max(hits) else full), max(hits)
+
+
+def without_totals(table: Table) -> Table:
+    """Leave out a last row that is a word such as "Total" and then only numbers."""
+    last = table.rows.iloc[-1].dropna() if len(table) > 1 else pd.Series()
+    if (
+        last.empty
+        or not _TOTAL.fullmatch(str(last.iloc[0]))
+        or not all(_NUMBER.fullmatch(str(x)) for x in last.iloc[1:])
+    ):
+        return table
+    if (table.rows.iloc[:-1, table.rows.iloc[-1].notna().argmax()] == last.iloc[0]).any():
+        return table
+    table.log.count("total_rows", 1, f"{table.place(last.name)}: a row of totals was left out.")
+    return table.with_rows(table.rows.iloc[:-1])
 
 
 def under_header(rows: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:

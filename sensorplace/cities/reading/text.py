@@ -107,7 +107,9 @@ def _encoding(path: Path, source: Source, log: Log) -> str:
     broken = letters.count("\ufffd")
     encoding = _code_page(sample)
     if encoding is None or len(re.findall("[^\0-\x7f]", letters)) > 3 * broken:
-        raise InputError(f"{path}, line {line}: not UTF-8 text, nor any one code page. {_remedy(source)}")
+        raise InputError(
+            f"{path}, line {line}: not UTF-8 text, nor any one code page. Retype it, and save as UTF-8."
+        )
     word = re.findall(r'[^\s,;|"]*[^\x00-\x7f][^\s,;|"]*', sample.decode(encoding)) or [""]
     log.note(
         f"{path}: not UTF-8, so it was read as {encoding}, which gives {quoted(word[0])}. "
@@ -143,8 +145,11 @@ def _code_page(sample: bytes) -> str | None:
     matches = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES, threshold=1.0)
     fits = {name: match.chaos for match in matches for name in match.could_be_from_charset}
     best = matches.best()
-    # A few accents among Latin letters fit many code pages. The Western one is by far the most used.
-    latin = len(re.findall(rb"[A-Za-z]", words)) >= len(re.findall(rb"[\x80-\xff]", words))
-    if latin and "cp1252" in fits and fits["cp1252"] <= min(fits.values()) + 0.02:
-        return "cp1252"
+    # Accents among Latin letters fit many code pages, and a few words cannot tell them apart. The Western
+    # one is by far the most used.
+    foreign = re.sub(rb"[\0-\x7f]", b"", words).decode("cp1252", "replace")
+    if len(foreign) <= len(re.findall(rb"[A-Za-z0-9]", words)):
+        few = len(set(words.split())) < 20 and re.fullmatch("[\xbf-\xff\x80-\xb0€\u2013-\u201eœ]*", foreign)
+        if few or fits.get("cp1252", 2) <= min(fits.values(), default=0) + 0.02:
+            return "cp1252"
     return best.encoding if best else None

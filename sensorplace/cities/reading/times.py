@@ -21,6 +21,7 @@ from sensorplace.errors import InputError
 _CLOCK = r"(\d{1,2})(?:[:.h](\d\d)?)?(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\.?|h|uhr)?"
 _HOUR = re.compile(rf"(?:[a-z]+[ _]?)?{_CLOCK}(?:\s*(?:[-\u2013_]|to)\s*{_CLOCK})?")
 _DAY = 86_400
+UNDATED_YEAR = 2024  # it has a 29 February, and starts on a Monday
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ def read_times(table: Table, source: TimedSource) -> Times:
     else:
         local = _from_parts(table, source)
         offset, seconds = np.full(len(table), np.nan), np.zeros(len(table))
-    column = table.column(source.hour or source.time or source.year or "")
+    column = table.column(source.hour or source.time_columns()[0])
     if source.hour:
         seconds = _read_hours(table, column)
     seconds = seconds - _ending_shift(table, column, seconds, source)
@@ -127,10 +128,11 @@ def _seconds(text: str) -> float:
 
 def _from_parts(table: Table, source: TimedSource) -> np.ndarray:
     """Dates from columns of year, month and day. A kind of day stands at its first date in the month."""
-    if not source.year:
-        remedy = source.remedy("time, or year and month,", "Add a column of dates.")
-        raise InputError(f"{table.name}: the times have no date. {remedy}")
-    year = _whole(table, source.year, range(1900, 2200), {})
+    if source.year:
+        year = _whole(table, source.year, range(1900, 2200), {})
+    else:
+        year = np.full(len(table), UNDATED_YEAR)
+        table.log.note(f"{table.name}: its times have no year, so they stand in {UNDATED_YEAR}.")
     month = _whole(table, source.month, range(1, 13), {}) if source.month else np.ones(len(table))
     day = _whole(table, source.day, range(1, 32), {}) if source.day else np.ones(len(table))
     with warnings.catch_warnings(action="ignore"):
@@ -142,7 +144,7 @@ def _from_parts(table: Table, source: TimedSource) -> np.ndarray:
     if source.weekday and not source.day:
         names = {plain(name): number for name, number in source.weekdays.items()}
         weekday = _whole(table, source.weekday, range(1, 8), names)
-        dates += pd.to_timedelta((weekday - 1 - dates.dt.weekday) % 7, "D")
+        dates += pd.to_timedelta((weekday - 1 - dates.dt.day_of_week) % 7, "D")
         table.log.note(f"{table.name}: each kind of day stands at the first such weekday of its month.")
     return np.asarray(dates.to_numpy(TIME))
 

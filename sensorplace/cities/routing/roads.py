@@ -1,0 +1,145 @@
+"""The streets as a directed graph of junctions, and the best ways through it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+import shapely
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.cities.city import City
+from sensorplace.cities.network import JUNCTION_METRES
+from sensorplace.errors import InputError
+
+Cost = Literal["time", "length"]
+
+# For each road class: km/h where no segment of it has a limit, and the share of the limit that traffic
+# makes. Many cities have one limit on avenues and side streets alike, but side streets give way more often.
+CLASSES = {
+    "motorway": (100, 0.9),
+    "trunk": (80, 0.85),
+    "primary": (60, 0.75),
+    "secondary": (50, 0.7),
+    "tertiary": (40, 0.6),
+    "living_street": (10, 0.5),
+}
+OTHER_CLASS = (30, 0.5)
+_BATCH_CELLS = 4_000_000  # origins x junctions that are searched at once
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """One link for each ordered pair of junctions that a segment joins: the cheapest, where several do."""
+
+    junctions: FloatArray  # (n, 2), in metres
+    costs: scipy.sparse.csr_array
+    links: scipy.sparse.csr_array  # the segment of each link, plus one
+    lines: np.ndarray  # the parts of the segments
+    ends: IntArray  # (parts, 2), their junctions
+
+    def snap(self, points: FloatArray, limit: float) -> IntArray:
+        """The nearest junction or, beside a long street, that street's nearer end. -1 beyond `limit`."""
+        found = np.full(len(points), -1)
+        known = np.flatnonzero(np.isfinite(points).all(axis=1))
+        metres, nearest = KDTree(self.junctions).query(points[known], distance_upper_bound=limit + 1e-6)
+        found[known] = np.where(np.isfinite(metres), nearest, -1)
+        rest = known[~np.isfinite(metres)]
+        beside = shapely.points(points[rest])
+        at, line = shapely.STRtree(self.lines).query_nearest(beside, limit + 1e-6, all_matches=False)
+        along = shapely.line_locate_point(self.lines[line], beside[at], normalized=True)
+        found[rest[at]] = self.ends[line, (along > 0.5).astype(int)]
+        return found
+
+    def passages(
+        self, origins: IntArray, destinations: IntArray
+    ) -> Iterator[tuple[IntArray, IntArray, IntArray]]:
+        """For each batch of origins: its trips, then a trip and a segment for each link that one passes."""
+        order = np.argsort(origins, kind="stable")
+        starts, first = np.unique(origins[order], return_index=True)
+        size = max(1, min(200, _BATCH_CELLS // len(self.junctions)))
+        for at in range(0, len(starts), size):
+            sources = starts[at : at + size]
+            _, previous = dijkstra(self.costs, indices=sources, return_predecessors=True)
+            batch = order[first[at] : first[at + size] if at + size < len(starts) else None]
+            trip, tree, here = batch, np.searchsorted(sources, origins[batch]), destinations[batch]
+            trips, segments = [batch[:0]], [batch[:0]]
+            while (moving := (before := previous[tree, here]) >= 0).any():
+                trip, tree, here, before = trip[moving], tree[moving], here[moving], before[moving]
+                trips.append(trip)
+                segments.append(self.links[before, here] - 1)
+                here = before
+            yield batch, np.concatenate(trips), np.concatenate(segments)
+
+
+def roads_of(city: City, cost: Cost, oneway: bool) -> Roads:
+    streets = city.streets
+    if streets.adjacency is None:
+        raise InputError(
+            f"{city.name} has no street network to route over. Use a file of lines that end at their "
+            "junctions, such as an OSMnx export."
+        )
+    shapes = np.array(streets.geometry)
+    several = shapely.get_num_geometries(shapes) > 1
+    shapes[several] = shapely.line_merge(shapes[several], directed=True)
+    lines, segment = shapely.get_parts(shapes, return_index=True)
+    lines, segment = lines[~shapely.is_empty(lines)], segment[~shapely.is_empty(lines)]
+    tips = shapely.get_coordinates(
+        np.stack([shapely.get_point(lines, end) for end in (0, -1)], axis=1).ravel()
+    )
+    close = KDTree(tips).query_pairs(JUNCTION_METRES, output_type="ndarray")
+    joins = scipy.sparse.coo_array((np.ones(len(close)), close.T), shape=(len(tips),) * 2)
+    junction = connected_components(joins, directed=False)[1]
+    ends = junction.reshape(-1, 2)
+
+    price = shapely.length(lines) / (speeds(city)[segment] / 3.6 if cost == "time" else 1)
+    forward, backward = _directions(city) if oneway else np.ones((2, len(streets)), bool)
+    links = pd.DataFrame(
+        {
+            "tail": ends.T.ravel(),
+            "head": ends.T[::-1].ravel(),
+            "price": np.tile(price, 2),
+            "rounded": np.tile(price.round(6), 2),
+            "segment": np.tile(segment, 2),
+        }
+    )[np.r_[forward[segment], backward[segment]]]
+    # Of two records for one street, a trip takes the one that is drawn its way: those stand first.
+    links = links.sort_values("rounded", kind="stable").drop_duplicates(["tail", "head"])
+    pairs, shape = (links["tail"], links["head"]), (junction.max() + 1,) * 2
+    return Roads(
+        tips[np.unique(junction, return_index=True)[1]],
+        scipy.sparse.csr_array((links["price"].clip(lower=1e-9), pairs), shape=shape),
+        scipy.sparse.csr_array((links["segment"] + 1, pairs), shape=shape),
+        lines,
+        ends,
+    )
+
+
+def speeds(city: City) -> FloatArray:
+    """km/h of travel. A segment without a speed limit gets the median of its class."""
+    features = city.streets.features
+    classes = features.get("road_class", pd.Series("", features.index)).fillna("").astype(str)
+    limits = features.get("speed_limit", pd.Series(np.nan, features.index))
+    limits = limits.where(limits > 0)
+    usual, share = np.array([CLASSES.get(name.removesuffix("_link"), OTHER_CLASS) for name in classes]).T
+    limits = limits.fillna(limits.groupby(classes).transform("median"))
+    return np.asarray(np.where(limits.notna(), limits, usual) * share)
+
+
+def _directions(city: City) -> tuple[BoolArray, BoolArray]:
+    """Whether each segment is open the way it is drawn, and the other way."""
+    if "oneway" not in city.streets.features:
+        return np.ones(len(city.streets), bool), np.ones(len(city.streets), bool)
+    oneway = city.streets.features["oneway"].to_numpy() == 1
+    return ~against_the_line(city), ~oneway | against_the_line(city)
+
+
+def against_the_line(city: City) -> BoolArray:
+    """OpenStreetMap tags a one-way street that is drawn against its traffic as -1."""
+    if "oneway" not in city.columns:
+        return np.zeros(len(city.streets), bool)
+    return np.asarray(city.attributes[city.columns["oneway"]].astype(str).isin(["-1", "-1.0"]))

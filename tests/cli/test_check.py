@@ -1,0 +1,69 @@
+import json
+
+import pytest
+
+SITES = "Site;Longitude;Latitude;lanes;Note\n007;13,40;52,50;2;a\n8;13,41;52,51;1;b\n9;13,42;52,50;1;c\n"
+COUNTS = "Station,Date,Hour,Speed,Volume\n007,{0},0,50,10\n007,{0},1,51,n/a\n8,{0},0,30,0\n9,{0},1,40,5\n"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sites.csv").write_text(SITES)
+    (tmp_path / "march.csv").write_text(COUNTS.format("13.03.2024"))
+    (tmp_path / "april.csv").write_text(COUNTS.format("02.04.2024"))
+    return tmp_path
+
+
+def test_a_draft_from_raw_files_loads_and_check_tells_what_was_dropped(run, folder):
+    assert run("check", "march.csv", "sites.csv", "april.csv", "--init").status == 0
+    summary = json.loads(run("check", ".", "--json").out)
+    assert (summary["segments"], summary["observations"], summary["total"]) == (3, 6, 30)
+    assert summary["features"] == ["lanes", "x", "y", "hour", "weekday", "month"]
+    assert (summary["first_time"], summary["tally"]) == ("2024-03-13 00:00:00", {"text_counts": 2})
+    assert 'march.csv, line 3: 2 text values ("n/a")' in run("check", "city.toml").out
+
+
+def test_a_draft_names_what_is_still_in_doubt_and_replaces_nothing(run, folder):
+    assert "Still to settle: april.csv, line 2" in run("check", "sites.csv", "april.csv", "--init").out
+    before = (folder / "city.toml").read_text()
+    again = run("check", "sites.csv", "--init")
+    assert (again.status, (folder / "city.toml").read_text()) == (2, before)
+
+
+def test_a_draft_knows_a_wide_table_and_finds_its_files_from_another_folder(run, folder):
+    (folder / "wide.csv").write_text("day,007,8\n2024-03-01,1,2\n2024-03-02,3,4\n")
+    run("check", "sites.csv", "wide.csv", "--init", "--out", "city")
+    assert json.loads(run("check", "city", "--json").out)["total"] == 10
+
+
+def test_a_count_column_in_a_bare_file_is_no_feature(run, folder):
+    (folder / "bare.csv").write_text("lon,lat,highway,AADT\n13.4,52.5,primary,100\n13.5,52.5,service,3\n")
+    assert json.loads(run("check", "bare.csv", "--json").out)["features"] == ["road_class", "x", "y"]
+    run("check", "bare.csv", "--init")
+    summary = json.loads(run("check", ".", "--json").out)
+    assert (summary["features"], summary["total"]) == (["road_class", "x", "y"], 103)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["londn"], 'Did you mean "london"'),
+        (["."], "holds no city.toml"),
+        (["sites.csv", "march.csv"], "Add --init"),
+        (["march.csv", "--init"], "holds geometry"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(run, folder, arguments, message):
+    result = run("check", *arguments)
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert message in result.err
+
+
+def test_check_says_which_strategies_a_city_supports(run, folder):
+    points, streets = (
+        json.loads(run("check", x, "--json").out)["strategies"] for x in ("sites.csv", "demo:60")
+    )
+    assert (points["dispersion"], streets["betweenness"]) == (None, None)
+    assert "network" in points["betweenness"]
+    assert points["betweenness"] in run("check", "sites.csv").out
