@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from sensorplace.cli import benchmark, check, demo, explain, train
+from sensorplace.cli import benchmark, check, cities, demo, explain, route, train
 from sensorplace.errors import InputError
 
 app = typer.Typer(
@@ -16,6 +16,8 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(check.check)
+app.command()(cities.cities)
+app.command()(route.route)
 app.command()(train.train)
 app.command()(benchmark.benchmark)
 app.command()(explain.explain)
