@@ -46,6 +46,8 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
         return _FIXED[text]()
     if name in _ON_FEATURES:
         return _ON_FEATURES[name](argument if colon else "all")
+    if name == "oracle" and argument.isdecimal() and int(argument):
+        return baselines.Oracle(sample=int(argument))
     if name == "random-search" and argument.isdecimal() and int(argument):
         return baselines.RandomSearch(evaluations=int(argument))
 

@@ -2,7 +2,10 @@
 
 import copy
 import json
+import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +15,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sensorplace.agents.policy import LearnedPolicy
+from sensorplace.arrays import IntArray
 from sensorplace.baselines import Random
 from sensorplace.envs import Placement, Policy, SensorPlacementEnv, play
 from sensorplace.errors import InputError
@@ -19,11 +23,18 @@ from sensorplace.storage import require_same_run, write_files
 
 FORMAT_VERSION = 1
 FILE = "checkpoint.safetensors"
+SECONDS_BETWEEN_WRITES = 5
 _RANDOM_SETS = 15
+_RECENT = 6  # checkpoints whose sensors stay on offer
 
 
 class Checkpoints(BaseCallback):
-    """Fills `policy.curve`, and leaves in `best` the weights with the lowest validation error."""
+    """Fills `policy.curve`, and leaves in `best` the weights with the lowest validation error.
+
+    In one city, a checkpoint is the network as it stands. Its sensors are put on offer in the next
+    episodes, since the best-looking of thousands of candidates is often one that it has never tried.
+    Across cities, a checkpoint is the target network: an average over many updates carries over better.
+    """
 
     model: Any
 
@@ -37,21 +48,30 @@ class Checkpoints(BaseCallback):
         super().__init__()
         self._policy, self._envs, self._folder, self._run = policy, envs, folder, run
         self._rewards: list[float] = []
+        self._recent: deque[IntArray] = deque(maxlen=_RECENT)
+        self._best_sensors: IntArray = np.zeros(0, dtype=np.int64)
+        self._written = time.monotonic()
         self.advance: Callable[[int], None] = lambda steps: None
         self.best: dict[str, torch.Tensor] = {}
-        self._random = float(np.median([self._error(Random(), seed) for seed in range(_RANDOM_SETS)]))
+        self._random = float(
+            np.median([self._error(self._play(Random(), seed)) for seed in range(_RANDOM_SETS)])
+        )
 
-    def _error(self, policy: Policy, seed: int = 0) -> float:
+    def _play(self, policy: Policy, seed: int = 0) -> list[IntArray]:
+        return [
+            play(policy, Placement(env.city.streets, env.split.train, env.budget, seed=seed))
+            for env in self._envs
+        ]
+
+    def _error(self, placements: Sequence[IntArray]) -> float:
         """Validation MAE of a full fit; over several cities, the geometric mean."""
-        errors = []
-        for env in self._envs:
-            placement = Placement(env.city.streets, env.split.train, env.budget, env.existing, seed)
-            sensors = play(policy, placement)
-            # A policy for other cities must serve any budget, and one lucky placement says little of it.
-            shares = (1,) if len(self._envs) == 1 else (0.2, 0.35, 0.5, 0.75, 1)
-            errors += [
-                env.evaluator.trial(sensors[: max(1, round(share * len(sensors)))]) for share in shares
-            ]
+        # A policy for other cities must serve any budget, and one lucky placement says little of it.
+        shares = (1,) if len(self._envs) == 1 else (0.2, 0.35, 0.5, 0.75, 1)
+        errors = [
+            env.evaluator.trial(sensors[: max(1, round(share * len(sensors)))])
+            for env, sensors in zip(self._envs, placements, strict=True)
+            for share in shares
+        ]
         return float(np.exp(np.log(np.maximum(errors, 1e-12)).mean()))
 
     def _on_training_start(self) -> None:
@@ -62,14 +82,26 @@ class Checkpoints(BaseCallback):
         self.advance(self.training_env.num_envs)
         self._rewards.extend(self.locals["rewards"])
         settings = self._policy.settings
-        if self.num_timesteps * settings.checkpoints >= len(self._policy.curve) * settings.steps:
+        interval = settings.checkpoint_episodes * settings.budget * len(self._envs)
+        if self.num_timesteps >= self._policy.curve[-1]["step"] + interval:
             self._keep()
         return True
 
+    def _on_training_end(self) -> None:
+        if self.num_timesteps > self._policy.curve[-1]["step"]:
+            self._keep()
+
     def _keep(self) -> None:
-        curve, error = self._policy.curve, self._error(self._policy)
+        one_city, curve = len(self._envs) == 1, self._policy.curve
+        network = (self.model.q_net if one_city else self.model.q_net_target).network.eval()
+        placements = self._play(replace(self._policy, network=network))
+        error = self._error(placements)
         if not curve or error < min(entry["validation_mae"] for entry in curve):
-            self.best = copy.deepcopy(self._policy.network.state_dict())
+            self.best, self._best_sensors = copy.deepcopy(network.state_dict()), placements[0]
+        if one_city:
+            self._recent.append(placements[0])
+            self.training_env.set_attr("favourites", np.union1d(self._best_sensors, self._recent))
+
         reward = float(np.mean(self._rewards)) if self._rewards else None
         curve.append(
             {
@@ -80,8 +112,9 @@ class Checkpoints(BaseCallback):
             }
         )
         self._rewards.clear()
-        if self._folder is not None:
+        if self._folder is not None and time.monotonic() - self._written >= SECONDS_BETWEEN_WRITES:
             write_files(self._folder, {FILE: self._state()})
+            self._written = time.monotonic()
 
     def _state(self) -> bytes:
         tensors = {f"best/{name}": value for name, value in self.best.items()}

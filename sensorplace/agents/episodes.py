@@ -21,6 +21,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
     An action is a place in the episode's pool. For the shared network, the pool is a random draw of
     candidates and `inputs` holds their terms. For the flat one (no `terms`), the pool is every segment and
     `inputs` is b. `progress` holds the step and the present error, which only the value head may see.
+    Up to half of a random pool is drawn from `favourites`, if the agent has set some.
 
     The reward is the drop in log MAE, so that cities weigh alike, times the root of the number of sensors,
     so that steps do.
@@ -34,7 +35,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
         size = max(settings.pool, 2 * settings.budget) if terms else len(envs[0].city.streets)
         self._size = size
         self.shortlist: IntArray | None = None
-        self.favourites: dict[int, IntArray] = {}
+        self.favourites: IntArray = np.zeros(0, dtype=np.int64)
         self.action_space = spaces.Discrete(size)
         self.observation_space = spaces.Dict(
             {
@@ -48,15 +49,12 @@ class Episodes(gymnasium.Env[Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        place = int(self.np_random.integers(len(self._envs)))
-        self._env = self._envs[place]
+        self._env = self._envs[self.np_random.integers(len(self._envs))]
         self._mae = self._first_mae = self._env.reset(seed=int(self.np_random.integers(2**31)))[1]["mae"]
         self._pool: IntArray = np.arange(self._size)
         if self._terms:
             candidates = self.np_random.permutation(np.flatnonzero(self._env.placement.mask))
-            favourites = self.np_random.permutation(self.favourites.get(place, candidates[:0]))[
-                : self._size // 2
-            ]
+            favourites = self.np_random.permutation(self.favourites)[: self._size // 2]
             candidates = np.concatenate([favourites, candidates[~np.isin(candidates, favourites)]])
             self._pool = np.resize(candidates, self._size)  # a small city's candidates repeat
             self._candidate_terms = CandidateTerms(self._env.city.streets, self._pool, self._terms)

@@ -30,18 +30,18 @@ class Settings:
     dropout: float = 0.05
 
     # Q-learning
-    gamma: float = 0.5
+    gamma: float = 0.75
     learning_rate: float = 2e-3  # falls linearly to a tenth
     weight_decay: float = 0.05
     batch: int = 64
     replay: int = 50_000
     final_epsilon: float = 0.1
-    checkpoints: int = 40  # each is scored on validation, and the best one is kept
+    checkpoint_episodes: int = 2  # a city, between scores on validation; the best checkpoint is kept
 
     def __post_init__(self) -> None:
         if self.network not in NETWORKS and not is_plugin(self.network):
             raise InputError(f'Unknown network "{self.network}". Use shared, flat or package.module:Name.')
-        positive = "budget steps envs refit_every reward_trees pool width batch replay checkpoints"
+        positive = "budget steps envs refit_every reward_trees pool width batch replay checkpoint_episodes"
         for name in positive.split():
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 1)
         for name in ("split", "seed", "trials", "weight_decay", "learning_rate"):

@@ -71,7 +71,7 @@ def train(
         _learn(policy, envs, folder, stored)
     if folder is not None:
         policy.save(folder)
-        (folder / checkpoints.FILE).unlink()
+        (folder / checkpoints.FILE).unlink(missing_ok=True)
     return policy
 
 

@@ -48,7 +48,7 @@ class Reference(GreedyPolicy):
 class Oracle(Reference):
     """Of a random sample of candidates, take the one that lowers validation MAE most."""
 
-    sample: int = 32
+    sample: int = 16
 
     def scores(self, placement: Placement) -> FloatArray:
         scores = np.full(len(placement.mask), -np.inf)

@@ -36,7 +36,7 @@ def verdict(difference: Interval) -> str:
 
 def is_reference(strategy: str) -> bool:
     """Rows that are there for comparison, and that no city could choose as its strategy."""
-    return strategy in (*REFERENCE_ROWS, "oracle", "random") or strategy.startswith("random-search:")
+    return strategy.partition(":")[0] in (*REFERENCE_ROWS, "random", "oracle", "random-search")
 
 
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
