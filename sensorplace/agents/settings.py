@@ -11,7 +11,7 @@ NETWORKS = ("shared", "flat")
 @dataclass(frozen=True)
 class Settings:
     budget: int = 25
-    steps: int = 10_000
+    steps: int = 5_000
     split: int = 0
     seed: int = 0
     envs: int = 1  # processes that collect experience
@@ -19,9 +19,9 @@ class Settings:
     # The environment
     interpolator: str = "paper"
     refit_every: int = 1
-    reward_trees: int = 25  # of a boosted interpolator at XGBoost's rate; later ones change little
-    pool: int = 128  # candidates on offer in an episode (shared network)
-    trials: int = 8  # candidates scored side by side at each step (shared network); 0 for none
+    reward_trees: int = 15  # of a boosted interpolator at XGBoost's rate; later ones change little
+    pool: int = 192  # candidates on offer in an episode (shared network)
+    trials: int = 16  # candidates scored side by side at each step (shared network); 0 for none
 
     # The network
     network: str = "shared"
@@ -30,13 +30,13 @@ class Settings:
     dropout: float = 0.05
 
     # Q-learning
-    gamma: float = 0.75
+    gamma: float = 0.7
     learning_rate: float = 2e-3  # falls linearly to a tenth
     weight_decay: float = 0.05
     batch: int = 64
     replay: int = 50_000
     final_epsilon: float = 0.1
-    checkpoint_episodes: int = 2  # a city, between scores on validation; the best checkpoint is kept
+    checkpoint_episodes: int = 1  # a city, between scores on validation; the best checkpoint is kept
 
     def __post_init__(self) -> None:
         if self.network not in NETWORKS and not is_plugin(self.network):

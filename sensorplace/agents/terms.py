@@ -119,7 +119,7 @@ class _Fixed:
         vectors = _unit_spread(streets.vectors())
         types = np.nan_to_num(np.column_stack([rank, lanes, speed, oneway / 2]))
         self.served = even_sample(len(streets), SERVED)
-        self.spaces = {"feature": vectors, "type": types, "map": places}
+        self.spaces = {"feature": vectors, "type": types, "map": places, "busy": vectors}
         self.volume = np.exp(size[self.served])
         distances, nearby = KDTree(places).query(places, [*range(1, min(NEIGHBOURS + 1, len(places)) + 1)])
         self.columns = {
@@ -156,8 +156,11 @@ class CandidateTerms:
         self._places = {name: place for place, name in enumerate(names)}
         self._values = np.zeros((len(rows), len(names)), dtype=np.float32)
         self._fill({name: fixed.columns[name][rows] for name in names if name in fixed.columns})
-        self._reach = {name: Reach(points, rows, fixed.served) for name, points in fixed.spaces.items()}
-        self._reach["busy"] = Reach(fixed.spaces["feature"], rows, fixed.served, fixed.volume)
+        self._reach = {
+            space: Reach(points, rows, fixed.served, fixed.volume if space == "busy" else None)
+            for space, points in fixed.spaces.items()
+            if {f"{space}_gain", f"{space}_distance"} & set(names)
+        }
 
     def values(self, sensors: IntArray) -> FloatArray:
         """Shape (rows, names). `sensors` may only grow from call to call."""

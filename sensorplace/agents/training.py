@@ -84,9 +84,7 @@ def _learn(
     settings = policy.settings
     rewarding = make_interpolator(settings.interpolator)
     if isinstance(rewarding, Boosting):
-        # A lower rate needs more trees to get as far.
-        trees = round(settings.reward_trees * Boosting.rate / rewarding.rate)
-        rewarding = replace(rewarding, trees=min(trees, rewarding.trees))
+        rewarding = rewarding.shortened(settings.reward_trees)
     episodes = partial(
         Episodes,
         [_environment(env.city, settings, rewarding) for env in envs],

@@ -1,5 +1,6 @@
 """Policies that fit interpolators as they go."""
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,10 +39,10 @@ class Reference(GreedyPolicy):
     evaluator: Evaluator | None = None
     random_start = False
 
-    def _trial(self, sensors: IntArray) -> float:
+    def _trial(self, sensors: IntArray, trees: int | None = None) -> float:
         if self.evaluator is None:
             raise UnsupportedError("it is a reference that needs counts almost everywhere.")
-        return self.evaluator.trial(sensors)
+        return self.evaluator.trial(sensors, trees)
 
 
 @dataclass(frozen=True)
@@ -59,9 +60,14 @@ class Oracle(Reference):
 
 @dataclass(frozen=True)
 class RandomSearch(Reference):
-    """The best on validation of many random sets: what evaluations alone achieve, without learning."""
+    """The best on validation of many random sets: what evaluations alone achieve, without learning.
+
+    As in an agent's training, most evaluations are short fits. The best sets then get a full one.
+    """
 
     evaluations: int = 1000
+    trees: int = 15
+    finalists: int = 200
 
     def scores(self, placement: Placement) -> FloatArray:
         return (
@@ -72,4 +78,7 @@ class RandomSearch(Reference):
     def _search(self, placement: Placement) -> IntArray:
         candidates, wanted = np.flatnonzero(placement.mask), placement.budget - len(placement.sensors)
         sets = (placement.rng.choice(candidates, wanted, replace=False) for _ in range(self.evaluations))
-        return min(sets, key=lambda new: self._trial(np.append(placement.sensors, new)))
+        best = heapq.nsmallest(
+            self.finalists, sets, key=lambda new: self._trial(np.append(placement.sensors, new), self.trees)
+        )
+        return min(best, key=lambda new: self._trial(np.append(placement.sensors, new)))

@@ -1,6 +1,6 @@
 """XGBoost interpolators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Boosting:
         segments, rows = np.unique(readings.segments, return_inverse=True)
         margins = forest.margins(readings.streets, segments)[rows, readings.times]
         return self._grow(readings, margins, EXTRA_TREES, self.rate / 2)
+
+    def shortened(self, trees: int) -> "Boosting":
+        """A quick stand-in that gets as far as `trees` trees at XGBoost's default rate would."""
+        return replace(self, trees=min(self.trees, round(trees * Boosting.rate / self.rate)))
 
     def estimates(self, margins: FloatArray) -> FloatArray:
         return np.asarray(np.maximum(np.expm1(margins) if self.log else margins, 0))

@@ -50,9 +50,12 @@ class Evaluator:
             add_trees(self._margins, trees, readings.streets, self._validation)
         return self._mae(boosting.estimates(self._margins))
 
-    def trial(self, sensors: IntArray) -> float:
-        """The MAE of a full fit on `sensors`. Leaves the running model alone."""
-        return score(self._city, self._interpolator, Readings.of(self._city, sensors), self._validation)[0]
+    def trial(self, sensors: IntArray, trees: int | None = None) -> float:
+        """The MAE of a fresh fit on `sensors`, shortened to `trees`. Leaves the running model alone."""
+        interpolator = self._interpolator
+        if trees is not None and isinstance(interpolator, Boosting):
+            interpolator = interpolator.shortened(trees)
+        return score(self._city, interpolator, Readings.of(self._city, sensors), self._validation)[0]
 
     def _mae(self, estimates: FloatArray) -> float:
         return mae_and_rmse(estimates, self._counts)[0]

@@ -1,0 +1,192 @@
+import itertools
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from sensorplace import InputError, benchmark, make_policy, simulate_city, train
+from sensorplace.agents import checkpoints
+from sensorplace.agents.episodes import Episodes
+from sensorplace.cities import split_city
+from sensorplace.envs import Placement, SensorPlacementEnv, play
+from tests.oracles import open_placement, plain_xgboost_mae, point_city, with_counts_scaled
+
+QUICK = {"budget": 4, "steps": 60, "pool": 16, "trials": 3, "width": 8}
+
+
+def weights(policy):
+    return policy.files()["weights.safetensors"]
+
+
+@pytest.fixture(scope="module")
+def agent(town):
+    return train(town, **QUICK)
+
+
+@pytest.mark.parametrize("network", ["shared", "flat"])
+def test_the_agent_finds_the_best_set_of_a_planted_problem(network):
+    # Two kinds of street. Among the candidates, one of each kind has a true count and all others mislead.
+    kind = np.arange(24) % 2
+    features = {"kind": kind, "tell": np.zeros(24), "x": np.zeros(24), "y": np.zeros(24)}
+    xy = np.random.default_rng(0).uniform(0, 1000, (24, 2))
+    parts = split_city(point_city(xy, features, np.ones(24)))
+    honest = [parts.train[kind[parts.train] == each][2] for each in (0, 1)]
+    misleading = np.setdiff1d(parts.train, honest)
+    features["tell"][misleading] = 1
+    city = point_city(xy, features, np.where(kind, 300, 100) * (1 + 0.6 * features["tell"]))
+    best = min(
+        itertools.combinations(parts.train, 2),
+        key=lambda pair: plain_xgboost_mae(city, pair, parts.validation),
+    )
+    assert set(best) == set(honest)
+
+    # The last network is scored, not the best of many, which luck alone could supply.
+    policy = train(city, budget=2, steps=1500, pool=16, width=32, network=network, checkpoint_episodes=10_000)
+    untrained, trained = (entry["validation_mae"] for entry in policy.curve)
+    assert trained < untrained
+    assert set(play(policy, Placement(city.streets, parts.train, 2))) == set(best)
+
+
+def test_test_counts_change_no_placement_reward_or_weight(town, agent):
+    parts = split_city(town)
+    louder = with_counts_scaled(town, parts.test, 10)
+    assert train(louder, **QUICK).files() == agent.files()
+    assert weights(train(with_counts_scaled(town, parts.validation, 10), **QUICK)) != weights(agent)
+
+    def rewards(city):
+        env = SensorPlacementEnv(city, 7)
+        env.reset(seed=0)
+        return [env.step(sensor)[1] for sensor in parts.train[:7]]
+
+    assert rewards(louder) == rewards(town)
+    plain, loud = (benchmark(city, ["all", agent], [4], 1, random_sets=2) for city in (town, louder))
+    assert plain.placements.equals(loud.placements)
+    assert (plain.results["mae"] != loud.results["mae"]).all()
+
+
+def test_another_seed_gives_other_weights(town, agent):
+    assert weights(train(town, **QUICK, seed=1)) != weights(agent)
+
+
+@pytest.mark.parametrize("network", ["shared", "flat"])
+def test_training_never_plays_a_masked_action(town, network, monkeypatch):
+    invalid, step = [], SensorPlacementEnv.step
+
+    def watched(env, action):
+        invalid.append(not env.action_masks()[action])
+        return step(env, action)
+
+    monkeypatch.setattr(SensorPlacementEnv, "step", watched)
+    train(town, **QUICK | {"budget": 8, "steps": 200, "network": network})
+    assert invalid == [False] * 200
+
+
+@pytest.mark.parametrize("network", ["shared", "flat"])
+def test_a_stored_policy_chooses_as_before(town, network, tmp_path):
+    policy = train(town, tmp_path, **QUICK, network=network, split=2)
+    loaded = make_policy(tmp_path)
+    np.testing.assert_array_equal(
+        loaded.scores(open_placement(town, 5, [3])), policy.scores(open_placement(town, 5, [3]))
+    )
+    record = json.loads((tmp_path / "policy.json").read_text())
+    assert (record["format_version"], record["split"], record["cities"][0]["name"]) == (1, 2, town.title)
+    assert "road_class" in record["features"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "learning_curve.csv",
+        "policy.json",
+        "weights.safetensors",
+    ]
+
+
+def test_the_kept_checkpoint_is_the_best_on_validation(town, agent):
+    parts = split_city(town)
+    sensors = play(agent, Placement(town.streets, parts.train, 4))
+    best = min(entry["validation_mae"] for entry in agent.curve)
+    assert plain_xgboost_mae(town, sensors, parts.validation) == pytest.approx(best)
+
+
+@pytest.mark.parametrize(
+    ("file", "damage", "message"),
+    [
+        ("policy.json", lambda text: text[:50], "not valid JSON"),
+        ("policy.json", lambda text: text.replace(b'"format_version": 1', b'"format_version": 9'), "Upgrade"),
+        ("policy.json", lambda text: text.replace(b'"terms"', b'"words"'), "damaged"),
+        ("policy.json", lambda text: text.replace(b'"shared"', b'"os:system"'), "no network"),
+        ("weights.safetensors", lambda data: data[:-4], "damaged"),
+    ],
+)
+def test_a_damaged_policy_is_refused(agent, tmp_path, file, damage, message):
+    agent.save(tmp_path)
+    (tmp_path / file).write_bytes(damage((tmp_path / file).read_bytes()))
+    with pytest.raises(InputError, match=message):
+        make_policy(tmp_path)
+
+
+def test_several_cities_teach_only_what_they_share(town):
+    other = simulate_city(90, seed=1)
+    other = replace(
+        other, streets=replace(other.streets, features=other.streets.features.drop(columns=["lanes", "jobs"]))
+    )
+    terms = train([town, other], **QUICK).terms
+    assert {"road_rank", "city:shops"} <= set(terms)
+    assert not {"lanes", "city:jobs", "city:x"} & set(terms)
+
+
+def test_fine_tuning_starts_from_the_policy_and_remembers_its_cities(town, agent):
+    other, before = simulate_city(90, seed=1), weights(agent)
+    tuned = train(other, start=agent, **QUICK)
+    parts = split_city(other)
+    start = plain_xgboost_mae(other, play(agent, Placement(other.streets, parts.train, 4)), parts.validation)
+    assert tuned.curve[0]["validation_mae"] == pytest.approx(start)
+    assert [city.name for city in tuned.cities] == [town.title, other.title]
+    assert weights(agent) == before
+    with pytest.raises(InputError, match="--split 0"):
+        train(town, start=agent, **QUICK, split=1)
+
+
+def test_a_stopped_run_goes_on_from_its_checkpoint(town, tmp_path, monkeypatch):
+    steps, step = [], Episodes.step
+
+    def stopping(episodes, action):
+        steps.append(action)
+        if len(steps) == 43:
+            raise KeyboardInterrupt
+        return step(episodes, action)
+
+    monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN_WRITES", 0)
+    monkeypatch.setattr(Episodes, "step", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        train(town, tmp_path, **QUICK)
+    with pytest.raises(InputError, match=r"budget \(was 4, is 5\)"):
+        train(town, tmp_path, **QUICK | {"budget": 5}, resume=True)
+    with pytest.raises(InputError, match="the data of city 1"):
+        train(with_counts_scaled(town, split_city(town).train, 2), tmp_path, **QUICK, resume=True)
+
+    policy = train(town, tmp_path, **QUICK, resume=True)
+    assert len(steps) == 43 + 20
+    assert [entry["step"] for entry in policy.curve] == [*range(0, 60, 8), 60]
+    assert weights(train(town, tmp_path, **QUICK, resume=True)) == weights(policy)
+    assert len(steps) == 43 + 20
+
+
+def test_two_processes_collect_experience(town, agent):
+    policy = train(town, **QUICK, envs=2)
+    assert policy.curve[-1]["step"] >= 60
+    assert policy.curve[0] == agent.curve[0]
+    assert len({entry["validation_mae"] for entry in policy.curve}) > 1
+
+
+class Line(torch.nn.Module):
+    def __init__(self, terms):
+        super().__init__()
+        self.line = torch.nn.Linear(terms, 1)
+
+    def forward(self, terms):
+        return self.line(terms).squeeze(-1)
+
+
+def test_a_users_own_network_trains_and_loads(town, tmp_path):
+    train(town, tmp_path, **QUICK, network=f"{__name__}:Line")
+    assert type(make_policy(tmp_path).network).__name__ == "Line"

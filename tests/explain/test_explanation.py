@@ -1,0 +1,121 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from captum.attr import IntegratedGradients
+
+from sensorplace import InputError, explain_policy, make_policy, train
+from sensorplace.envs import play
+from sensorplace.interpolation import Evaluator
+from tests.oracles import open_placement, point_city
+
+QUICK = {"budget": 4, "steps": 60, "pool": 16, "trials": 3, "width": 16}
+
+
+@pytest.fixture(scope="module")
+def agent(town):
+    return train(town, **QUICK)
+
+
+@pytest.mark.parametrize("network", ["shared", "flat"])
+def test_attributions_add_up_to_the_change_in_q_value(town, network):
+    policy = train(town, **QUICK, network=network)
+    explanation = explain_policy(policy, town)
+    totals = explanation.attributions.groupby("step")[["signed", "importance"]].sum()
+    with torch.no_grad():
+        if network == "flat":
+            baseline = policy.network(torch.zeros(1, 120, 1), torch.zeros_like(policy.network.vectors))[0]
+        else:
+            baseline = policy.network(torch.zeros(120, len(policy.terms)))
+    for number, step in enumerate(explanation.steps, 1):
+        change = step.values[step.chosen] - float(baseline[step.chosen])
+        assert totals["signed"][number] == pytest.approx(change, abs=0.01 * totals["importance"][number])
+    assert explanation.relative_delta < 0.01
+
+
+def test_importance_is_summed_over_all_segments_with_categories_under_their_feature(town, agent):
+    explanation = explain_policy(agent, town)
+    step = explanation.steps[2]
+    whole = IntegratedGradients(agent.network).attribute(
+        torch.from_numpy(step.terms)[None], target=step.chosen, n_steps=256
+    )
+    columns = [place for place, name in enumerate(agent.terms) if name.startswith("city:surface=")]
+    (reported,) = explanation.attributions.query("step == 3 and feature == 'surface'")["importance"]
+    assert len(columns) == 2
+    assert reported == pytest.approx(float(whole[0][:, columns].abs().sum()), rel=1e-3)
+
+
+def test_gaps_compare_the_choice_with_the_open_candidates(town, agent):
+    explanation = explain_policy(agent, town)
+    for step, gap in zip(explanation.steps, explanation.gaps.itertuples(), strict=True):
+        *others, best = np.sort(step.values[step.mask])
+        assert (gap.gap_to_second, gap.gap_to_mean) == pytest.approx(
+            (best - others[-1], best - np.mean(others)), abs=1e-6
+        )
+
+
+@pytest.mark.parametrize(("planted", "sign", "words"), [("f2", 1, "high f2"), ("f5", -1, "low f5")])
+def test_a_reward_planted_on_one_feature_ranks_it_first(planted, sign, words, monkeypatch):
+    rng = np.random.default_rng(0)
+    features = {f"f{index}": rng.normal(size=200) for index in range(8)}
+    city = point_city(rng.uniform(0, 3000, (200, 2)), features, np.ones(200))
+
+    def error(sensors):
+        return float(np.exp(-0.2 * sign * features[planted][sensors].sum()))
+
+    monkeypatch.setattr(Evaluator, "update", lambda self, readings, full: error(readings.segments))
+    monkeypatch.setattr(Evaluator, "trial", lambda self, sensors: error(sensors))
+    first, second = (
+        train(city, budget=4, steps=500, pool=32, width=32, seed=seed, checkpoint_episodes=1000)
+        for seed in (0, 1)
+    )
+    explanation = explain_policy(first, city, compare=[first, second])
+    assert explanation.features.index[0] == planted
+    assert explanation.features["effect"].iloc[0] == f"prefers {words}"
+    assert f"it prefers: {words}" in explanation.story[0]
+    assert (explanation.rule.terms[0], explanation.rule.weights[0]) == (f"city:{planted}", sign)
+    assert explanation.deletion_passed
+    assert explanation.agreement[0] == pytest.approx(1)
+    assert explanation.agreement[1] < 0.999
+
+
+def linear(agent, **weights):
+    network = torch.nn.Sequential(torch.nn.Linear(len(agent.terms), 1), torch.nn.Flatten(-2))
+    network[0].weight.data = torch.tensor([[weights.get(name, 0.0) for name in agent.terms]])
+    return replace(agent, network=network)
+
+
+def test_the_rule_of_a_linear_policy_is_that_policy(town, agent, tmp_path):
+    policy = linear(agent, map_distance=2.0, lanes=-1.0, class_deficit=0.5, step=9.0)
+    rule = explain_policy(policy, town, budget=12).rule
+    assert len(rule.terms) <= 6
+    assert {
+        name: weight for name, weight in zip(rule.terms, rule.weights, strict=True) if abs(weight) > 0.1
+    } == pytest.approx({"map_distance": 1, "lanes": -0.5, "class_deficit": 0.25}, abs=0.08)
+    assert rule.sentences[0] == "Above all, prefer places far from any sensor."
+    rule.save(tmp_path)
+    stored = make_policy(tmp_path / "rule.json")
+    assert play(stored, open_placement(town, 5)).tolist() == play(rule, open_placement(town, 5)).tolist()
+    assert stored.own_split(town) == 0
+
+
+def test_the_deletion_check_fails_when_the_top_features_decide_nothing(town, agent):
+    assert not explain_policy(linear(agent, step=1.0), town).deletion_passed
+
+
+@pytest.mark.parametrize(
+    "terms", [[], [{"name": "lanse", "weight": 1}], [{"name": "lanes", "weight": "NaN"}], 3]
+)
+def test_a_damaged_rule_is_refused(terms, tmp_path):
+    content = {
+        "format": "sensorplace-rule",
+        "format_version": 1,
+        "cities": [],
+        "lenient": False,
+        "terms": terms,
+    }
+    (tmp_path / "rule.json").write_text(json.dumps(content))
+    with pytest.raises(InputError, match="rule is damaged"):
+        make_policy(tmp_path / "rule.json")

@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sensorplace.reports.benchmark_words import agreement_answer, city_answer, overall_answer
+from sensorplace.studies.statistics import interpolator_agreement, interval, overall, summarise
+
+RANDOM = [10.0, 30, 50, 70]
+
+
+def results(city="A", interpolator="paper", **errors):
+    rows = [
+        {
+            "city": city,
+            "interpolator": interpolator,
+            "strategy": name,
+            "budget": 5,
+            "split": split,
+            "mae": mae,
+        }
+        for name, values in {"random-median": RANDOM, **errors}.items()
+        for split, mae in enumerate(values)
+    ]
+    return pd.DataFrame(rows).assign(rmse=1.0, clark_evans=1.0, gini=0.0, trained_on_city=False)
+
+
+def test_the_interval_is_nadeau_and_bengios():
+    half = 4.302653 * np.sqrt(1 / 3 + 15 / 70)  # t with 2 degrees of freedom, from tables
+    assert interval(pd.Series([1, 2, 3])) == pytest.approx((2, 2 - half, 2 + half))
+    assert np.isnan(interval(pd.Series([1])).low)
+
+
+def test_differences_are_paired_so_a_small_steady_gain_is_clear():
+    table = results(
+        steady=[9, 29.1, 48.9, 69], noisy=[40, 5, 80, 33], bad=[20, 41, 59, 80], oracle=[1, 1, 1, 1]
+    )
+    summary = summarise(table).set_index("strategy")
+    assert summary.loc[["steady", "noisy", "bad"], "against_random"].tolist() == [
+        "better",
+        "no clear difference",
+        "worse",
+    ]
+    assert summary.loc[["steady", "noisy", "bad"], "against_best"].tolist() == [
+        "best",
+        "no clear difference",
+        "worse",
+    ]
+    assert summary.loc["steady", "ratio"] == pytest.approx(39 / 40)
+    answer = city_answer(summary.reset_index(), "A")
+    assert "steady has the lowest test MAE, 39.0 against 40.0" in answer
+    assert "no clear difference between it and noisy" in answer
+
+
+def test_a_strategy_on_one_easy_split_is_compared_on_that_split_and_is_not_the_best():
+    summary = summarise(results(agent=[12], other=[9, 29, 49, 69])).set_index("strategy")
+    assert summary.loc["agent", ["ratio", "best", "against_random"]].tolist() == [
+        1.2,
+        "other",
+        "too few splits to tell",
+    ]
+
+
+def test_cities_are_combined_by_the_geometric_mean():
+    summary = summarise(
+        pd.concat([results(city, own=np.multiply(RANDOM, ratio)) for city, ratio in [("A", 0.25), ("B", 1)]])
+    )
+    assert overall(summary).set_index("strategy").loc["own", "ratio"] == pytest.approx(0.5)
+    assert "no clear difference from random placement" in overall_answer(summary)
+
+
+@pytest.mark.parametrize(("second", "answer"), [((0.5, 0.9), "No."), ((0.9, 0.5), "Yes.")])
+def test_whether_the_best_depends_on_the_interpolator(second, answer):
+    parts = [
+        results(
+            interpolator=name, one=np.subtract(RANDOM, 10 - 10 * a), other=np.subtract(RANDOM, 10 - 10 * b)
+        )
+        for name, (a, b) in {"paper": (0.5, 0.9), "robust": second}.items()
+    ]
+    assert agreement_answer(interpolator_agreement(summarise(pd.concat(parts)))).startswith(answer)
