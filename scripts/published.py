@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sensorplace import City, load_city
+from sensorplace.cities.catalogue import CATALOGUE
 from sensorplace.storage import write_files
 
 ROOT = Path(__file__).parents[1]
-ANNUAL = ("bordeaux", "brno", "lille", "london", "lyon", "madrid", "paris", "toulouse")
+ANNUAL = tuple(CATALOGUE)
 
 
 def arguments(description: str | None, work: str) -> argparse.ArgumentParser:
@@ -25,6 +26,8 @@ def arguments(description: str | None, work: str) -> argparse.ArgumentParser:
 
 def real_city(data: Path | None, name: str) -> City:
     city = load_city(name if data is None else data / name)
+    if name in CATALOGUE:
+        return replace(city, credit=CATALOGUE[name].credit)
     return replace(city, label="real trips, assumed routes") if name == "manhattan" else city
 
 

@@ -41,7 +41,7 @@ class FlatNetwork(nn.Module):
 
     def __init__(self, vectors: torch.Tensor, width: int, dropout: float) -> None:
         super().__init__()
-        self.register_buffer("vectors", vectors)
+        self.register_buffer("vectors", vectors.contiguous())
         # Without the scale, the many weights on X' would together swamp each update.
         self._scale = vectors.numel() ** -0.5
         self.on_vectors = nn.Linear(vectors.numel(), width, bias=False)

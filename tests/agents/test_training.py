@@ -166,7 +166,7 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(town, tmp_path, monkeypatch):
 
     policy = train(town, tmp_path, **QUICK, resume=True)
     assert len(steps) == 43 + 20
-    assert [entry["step"] for entry in policy.curve] == [*range(0, 60, 8), 60]
+    assert [entry["step"] for entry in policy.curve] == [*range(0, 60, 4), 60]
     assert weights(train(town, tmp_path, **QUICK, resume=True)) == weights(policy)
     assert len(steps) == 43 + 20
 

@@ -31,7 +31,9 @@ def test_attributions_add_up_to_the_change_in_q_value(town, network):
             baseline = policy.network(torch.zeros(120, len(policy.terms)))
     for number, step in enumerate(explanation.steps, 1):
         change = step.values[step.chosen] - float(baseline[step.chosen])
-        assert totals["signed"][number] == pytest.approx(change, abs=0.01 * totals["importance"][number])
+        assert totals["signed"][number] == pytest.approx(
+            change, abs=0.01 * float(totals["importance"][number])
+        )
     assert explanation.relative_delta < 0.01
 
 
