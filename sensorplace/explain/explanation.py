@@ -164,7 +164,7 @@ def _effects(policy: LearnedPolicy, steps: Sequence[Step]) -> pd.Series:
     terms = _standing(policy, steps).sort_values("absolute", ascending=False, kind="stable")
     terms = terms.drop_duplicates("feature").set_index("feature")
     verbs = np.where(terms["signed"] > 0, "prefers ", "accepts, for the sake of other features, ")
-    return (verbs + terms["prefers"].astype("string")).fillna("no consistent direction")
+    return (verbs + terms["prefers"].astype("string")).fillna("no steady preference for " + terms["high"])
 
 
 def _sentence(when: str, terms: pd.DataFrame) -> str:

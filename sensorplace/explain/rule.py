@@ -34,11 +34,9 @@ class Rule(TrainedPolicy):
     def sentences(self) -> list[str]:
         sentences = []
         for name, weight in self._pairs():
-            strength = (
-                "Above all" if abs(weight) > 0.8 else "Also" if abs(weight) > 0.3 else "Other things equal"
-            )
+            strength = "Strongly" if abs(weight) > 0.7 else "Moderately" if abs(weight) > 0.3 else "Slightly"
             sentences.append(
-                f"{strength}, prefer {describe(name).high if weight > 0 else describe(name).low}."
+                f"{strength} prefer {describe(name).high if weight > 0 else describe(name).low}."
             )
         return sentences
 

@@ -96,7 +96,7 @@ def test_the_rule_of_a_linear_policy_is_that_policy(town, agent, tmp_path):
     assert {
         name: weight for name, weight in zip(rule.terms, rule.weights, strict=True) if abs(weight) > 0.1
     } == pytest.approx({"map_distance": 1, "lanes": -0.5, "class_deficit": 0.25}, abs=0.08)
-    assert rule.sentences[0] == "Above all, prefer places far from any sensor."
+    assert rule.sentences[0] == "Strongly prefer places far from any sensor."
     rule.save(tmp_path)
     stored = make_policy(tmp_path / "rule.json")
     assert play(stored, open_placement(town, 5)).tolist() == play(rule, open_placement(town, 5)).tolist()
