@@ -1,10 +1,10 @@
 """`sensorplace benchmark`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sensorplace.cli import constraints as limit
 from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, whole_numbers
 
 if TYPE_CHECKING:
@@ -22,13 +22,24 @@ def benchmark(
     splits: Annotated[int, typer.Option(help="How many splits, numbered from 0.")] = 10,
     split: Annotated[int | None, typer.Option(help="Only this one split.")] = None,
     interpolator: Annotated[
-        list[str] | None, typer.Option(help="One or several, with commas between.", show_default="paper")
+        list[str] | None,
+        typer.Option(
+            help="paper, robust, prior or a prior's file, with commas between.", show_default="paper"
+        ),
     ] = None,
     random_sets: Annotated[int, typer.Option(help="Random placements on each split.")] = 100,
-    existing: Annotated[Path | None, typer.Option(help="Sensors that stand already: IDs or points.")] = None,
+    existing: limit.Existing = None,
     from_scratch: Annotated[
         bool, typer.Option("--from-scratch", help="Use --existing only as a reference row.")
     ] = False,
+    exclude: limit.Exclude = None,
+    eligible: limit.Eligible = None,
+    min_spacing: limit.MinSpacing = 0,
+    cost: limit.Cost = None,
+    money: limit.Money = None,
+    district: limit.District = None,
+    district_min: limit.DistrictMin = None,
+    district_max: limit.DistrictMax = None,
     jobs: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
@@ -55,6 +66,9 @@ def benchmark(
         random_sets=random_sets,
         existing=list(listed.rows) if listed else (),
         from_scratch=from_scratch,
+        constraints=limit.read_constraints(
+            loaded, exclude, eligible, min_spacing, cost, money, district, district_min, district_max
+        ),
         seed=seed,
         jobs=jobs,
         scheduler=scheduler,

@@ -8,6 +8,7 @@ import numpy as np
 
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.cities import City, CitySource, load_city, split_city
+from sensorplace.envs.constraints import Constraints, rows_of
 from sensorplace.envs.placement import Placement
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation import Evaluator, make_interpolator
@@ -48,6 +49,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
     - `split`: the number of the split into training, validation and test segments. Test counts are not used.
     - `refit_every`: 1 makes every fit a full one.
     - `existing`: sensors that stand from the start, as row numbers (`int`) or IDs (`str`).
+    - `constraints`: a `Constraints`. They narrow the mask, and every episode can still reach the budget.
     - `interpolator`: a preset's name or a scikit-learn regressor, which is fitted in full at every step.
     - `render_mode`: `"rgb_array"` draws a map.
 
@@ -68,6 +70,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         refit_every: int = 5,
         *,
         existing: Sequence[int | str] = (),
+        constraints: Constraints | None = None,
         interpolator: Any = "paper",
         render_mode: str | None = None,
     ) -> None:
@@ -79,6 +82,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         self.refit_every = refit_every
         self.render_mode = render_mode
         self.existing = existing_rows(self.city, existing)
+        self.limits = None if constraints is None else constraints.on(self.city)
         self.split = split_city(self.city, split, self.existing)
         self.evaluator = Evaluator(self.city, self.split.validation, make_interpolator(interpolator))
         self.placement = self._start(np.random.default_rng(0))
@@ -132,7 +136,13 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
 
     def _start(self, rng: np.random.Generator) -> Placement:
         return Placement(
-            self.city.streets, self.split.train, self.budget, self.existing, rng, self.city.counts
+            self.city.streets,
+            self.split.train,
+            self.budget,
+            self.existing,
+            rng,
+            self.city.counts,
+            self.limits,
         )
 
     def _observation(self) -> FloatArray:
@@ -149,13 +159,11 @@ def existing_rows(city: City, existing: Sequence[int | str]) -> list[int]:
     city.require_counts()
     if isinstance(existing, str):
         raise InputError(f'existing is the text "{existing}". Give a list of IDs or of row numbers.')
-    rows = [city.rows_of([each])[0] if isinstance(each, str) else int(each) for each in existing]
+    rows = rows_of(city, existing, "Existing sensor")
     for row in rows:
-        if not 0 <= row < len(city.streets):
-            raise InputError(f"Existing sensor {row} is no row number from 0 to {len(city.streets) - 1}.")
         if not city.counted[row]:
             raise InputError(
                 f'The existing sensor on segment "{city.streets.ids[row]}" of {city.name} has no counts. '
                 "Add them, or leave it out."
             )
-    return list(dict.fromkeys(rows))
+    return rows

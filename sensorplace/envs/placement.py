@@ -7,6 +7,8 @@ import numpy as np
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import Streets
+from sensorplace.envs.constraints import Limits
+from sensorplace.envs.reserve import Reserve, reserve_for
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Readings
 
@@ -20,7 +22,7 @@ class Placement:
         streets: static features, geometry and graph of every segment.
         budget: the final number of sensors, existing ones included.
         sensors: row numbers of the sensors so far, in the order in which they came.
-        mask: true for each segment that may be chosen now.
+        mask: true for each segment that may be chosen now. Constraints act through it.
         rng: the source of any randomness in a policy.
     """
 
@@ -32,6 +34,7 @@ class Placement:
         existing: Sequence[int] = (),
         seed: int | Sequence[int] | np.random.Generator = 0,
         counts: FloatArray | None = None,
+        limits: Limits | None = None,
     ) -> None:
         """`counts` are the city's. Only the rows of the existing sensors are kept."""
         self.streets = streets
@@ -42,6 +45,7 @@ class Placement:
         self.mask[candidates] = True
         self._revealed: dict[int, FloatArray] | None = None if counts is None else {}
         self._memory: dict[Hashable, Any] = {}
+        self._reserve: Reserve | None = None
         for segment in dict.fromkeys(existing):
             self.add(segment, counts)
 
@@ -51,7 +55,10 @@ class Placement:
                 f"The budget is {budget}, but {len(self.sensors)} sensors exist already. "
                 "The budget is the final total, existing sensors included."
             )
-        if budget > (most := len(self.sensors) + int(self.mask.sum())):
+        if limits is not None:
+            self._reserve = reserve_for(limits, streets, self.mask, self.sensors, budget)
+            self.mask = self._reserve.mask()
+        elif budget > (most := len(self.sensors) + int(self.mask.sum())):
             raise InputError(f"The budget is {budget}, but there are only {most} candidates. Lower it.")
 
     @property
@@ -80,6 +87,9 @@ class Placement:
         """Put a sensor on `segment`, and reveal its row of the city's `counts`."""
         self.sensors = np.append(self.sensors, segment)
         self.mask[segment] = False
+        if self._reserve is not None:
+            self._reserve.take(segment)
+            self.mask = self._reserve.mask()
         if counts is not None and self._revealed is not None:
             self._revealed[int(segment)] = counts[segment].copy()
 

@@ -1,6 +1,8 @@
 """What an interpolator is, the named ones, and scikit-learn regressors as interpolators."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +11,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation.boosting import Boosting
+from sensorplace.interpolation.prior.model import load_prior, shipped_prior
 from sensorplace.interpolation.readings import Readings
 
 _ROWS_AT_ONCE = 200_000
@@ -29,12 +32,16 @@ class Interpolator(Protocol):
 PRESETS: dict[str, Interpolator] = {
     "paper": Boosting("paper"),
     "robust": Boosting("robust", depth=3, rate=0.1, subsample=0.8, log=True),
+    "prior": shipped_prior(),
 }
 
 
 def make_interpolator(source: Any) -> Interpolator:
-    """An interpolator from a preset's name, a scikit-learn regressor, or an interpolator."""
-    if isinstance(source, str):
+    """An interpolator from a preset's name, a prior's file, a scikit-learn regressor, or an interpolator."""
+    if isinstance(source, str | os.PathLike):
+        source = os.fspath(source)
+        if source.endswith(".json"):
+            return load_prior(Path(source), source)
         if source not in PRESETS:
             raise InputError(f'Unknown interpolator "{source}". {choices(source, PRESETS)}')
         return PRESETS[source]

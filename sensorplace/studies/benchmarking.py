@@ -1,22 +1,27 @@
 """Strategies side by side: the same splits and seeds, and a fresh fit on test segments for every score."""
 
 import functools
+import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from sensorplace.baselines.variance import variance_reduction
 from sensorplace.cities import City, CitySource, load_city
+from sensorplace.envs import Constraints
 from sensorplace.envs.environment import existing_rows
 from sensorplace.errors import InputError, require_at_least
-from sensorplace.interpolation import make_interpolator
+from sensorplace.interpolation import Interpolator, make_interpolator
+from sensorplace.interpolation.prior.model import Prior
 from sensorplace.progress import progress
-from sensorplace.storage import require_writable
+from sensorplace.storage import digest, require_writable
 from sensorplace.strategies import make_policy
 from sensorplace.studies.journal import Journal
 from sensorplace.studies.lineup import Lineup, Strategies, identity, line_up
+from sensorplace.studies.prior_training import has_seen
 from sensorplace.studies.units import Setup, run_random_sets, run_references, run_strategy
 from sensorplace.studies.workers import Unit, run_units
 
@@ -45,6 +50,7 @@ def benchmark(
     random_sets: int = 100,
     existing: Sequence[int | str] = (),
     from_scratch: bool = False,
+    constraints: Constraints | None = None,
     seed: int = 0,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -57,17 +63,18 @@ def benchmark(
         strategies: names, paths or policies, or a dict that names them. `all` is every built-in one that
             the city supports. In a path, `{city}` and `{split}` stand for the lower-case name and the number.
         splits: how many, from 0, or a list of their numbers.
-        interpolators: one or several preset names or scikit-learn regressors.
+        interpolators: one or several preset names, priors' files (with `{city}`) or scikit-learn regressors.
         existing: sensors, as IDs or row numbers, that every placement starts from.
         from_scratch: use `existing` only as a reference row.
+        constraints: they bind every strategy and the random sets, but not the other reference rows.
         jobs: processes on this machine.
         scheduler: the address of a Dask cluster to use instead.
         journal: a folder in which finished work is kept, for `resume`.
     """
     loaded = _load(cities)
     numbers = list(range(splits) if isinstance(splits, int) else dict.fromkeys(splits))
-    fitted = [make_interpolator(each) for each in _several(interpolators)]
-    fitted = list({each.name: each for each in fitted}.values())
+    own = {name: _interpolators(interpolators, city) for name, city in loaded.items()}
+    fitted = next(iter(own.values()))
     budgets = sorted({int(budget) for budget in budgets})
     for name, count in {
         "splits": len(numbers),
@@ -77,15 +84,20 @@ def benchmark(
         "jobs": jobs,
     }.items():
         require_at_least(f"The number of {name}", count, 1)
-    if len(existing) and len(loaded) > 1:
-        raise InputError("Existing sensors belong to one city. Benchmark that city on its own.")
+    if (len(existing) or (constraints and len(constraints.exclude))) and len(loaded) > 1:
+        raise InputError(
+            "Existing sensors and excluded segments belong to one city. Benchmark that city on its own."
+        )
     folder = None if journal is None else Path(journal)
     if folder is not None:
         require_writable(folder)
 
+    limits = {name: constraints.on(city) for name, city in loaded.items() if constraints}
     setups = {
         name: [
-            Setup(split, budgets, fitted, existing_rows(city, existing), from_scratch, seed)
+            Setup(
+                split, budgets, own[name], existing_rows(city, existing), from_scratch, seed, limits.get(name)
+            )
             for split in numbers
         ]
         for name, city in loaded.items()
@@ -93,7 +105,7 @@ def benchmark(
     roles = pd.concat(
         [_roles(loaded[name], setup) for name in loaded for setup in setups[name]], ignore_index=True
     )
-    load = functools.cache(make_policy)
+    load = functools.cache(lambda name: variance_reduction(name) or make_policy(name))
     lineups = {name: line_up(city, strategies, numbers, load) for name, city in loaded.items()}
     settings = {
         "budgets": budgets,
@@ -105,9 +117,21 @@ def benchmark(
         ],
         "from_scratch": from_scratch,
         "seed": seed,
+        **({"constraints": constraints.in_words()} if constraints else {}),
     }
+    priors = [(name, each) for name in loaded for each in own[name] if isinstance(each, Prior)]
+    seen = [(name, each.name) for name, each in priors if has_seen(each, loaded[name].streets)]
+    contents = {f"{each.name} for {name}": digest(each.text()) for name, each in priors}
+    contents |= {f"the constraints on {name}": digest(*vars(each).values()) for name, each in limits.items()}
+    for name, lineup in lineups.items():
+        for (strategy, _), policy in lineup.policies.items():
+            if has_seen(policy, loaded[name].streets):
+                lineup.trained_here.add(strategy)
+                lineup.notes.append(
+                    f"{name}: {strategy} was trained on this city, so its scores here flatter it."
+                )
 
-    kept = Journal(folder, settings | _identities(loaded, lineups), resume)
+    kept = Journal(folder, settings | contents | _identities(loaded, lineups), resume)
     units = {
         unit.key: (unit, label)
         for name in loaded
@@ -122,7 +146,27 @@ def benchmark(
 
     done = [(label, kept.results[key]) for key, (_, label) in units.items()]
     notes = [note for lineup in lineups.values() for note in dict.fromkeys(lineup.notes)]
-    return Benchmark(loaded, _results(done, lineups), _placements(done, loaded), roles, settings, notes)
+    notes += [
+        f"{city}: {name} was trained on this city, so its scores here flatter it." for city, name in seen
+    ]
+    notes += [f"{name}: {note}" for name, each in limits.items() for note in each.notes]
+    if constraints and (words := constraints.in_words()):
+        notes.append(f"Constraints on new sensors, in every strategy and random set: {'; '.join(words)}.")
+    if constraints and constraints.money is not None and len(budgets) > 1:
+        notes.append("Each budget spent the money on its own. placements.csv holds the largest.")
+    results = _results(done, lineups)
+    results["trained_on_city"] |= pd.MultiIndex.from_frame(results[COLUMNS[:2]]).isin(seen)
+    return Benchmark(loaded, results, _placements(done, loaded), roles, settings, notes)
+
+
+def _interpolators(given: Any, city: City) -> list[Interpolator]:
+    """Each once. A path with `{city}` in it keeps that name, so that its rows line up across cities."""
+    found = []
+    for source in _several(given):
+        path = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
+        each = make_interpolator(path.replace("{city}", city.name.lower()) or source)
+        found.append(replace(each, name=path) if path and isinstance(each, Prior) else each)
+    return list({each.name: each for each in found}.values())
 
 
 def _several(value: Any) -> list[Any]:

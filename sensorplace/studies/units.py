@@ -13,6 +13,7 @@ from sensorplace.baselines.adaptive import Reference
 from sensorplace.baselines.spatial import clark_evans, voronoi_gini
 from sensorplace.cities import City, Split, split_city
 from sensorplace.envs import Placement, Policy, play
+from sensorplace.envs.constraints import Limits
 from sensorplace.interpolation import Evaluator, Interpolator, Readings, make_interpolator, score
 from sensorplace.interpolation.measures import mae_and_rmse
 
@@ -29,6 +30,7 @@ class Setup:
     existing: Sequence[int]
     from_scratch: bool
     seed: int
+    limits: Limits | None = None
 
     def parts(self, city: City) -> Split:
         return split_city(city, self.split, self.existing)
@@ -36,32 +38,45 @@ class Setup:
     def placement(self, city: City, parts: Split, budget: int, draw: int = 0) -> Placement:
         """Every strategy gets the same seed, so those that start at random start alike."""
         start = () if self.from_scratch else self.existing
-        return Placement(city.streets, parts.train, budget, start, [self.seed, self.split, draw], city.counts)
+        seed = [self.seed, self.split, draw]
+        return Placement(city.streets, parts.train, budget, start, seed, city.counts, self.limits)
+
+    def play(self, city: City, parts: Split, policy: Policy, draw: int = 0) -> dict[int, IntArray]:
+        """The sensors by budget: the first K of the largest placement, unless money is short.
+
+        A placement that saves for later sensors is not what a smaller budget would have bought.
+        """
+
+        def played(budget: int) -> IntArray:
+            own = copy.deepcopy(policy)  # a user's policy may keep state
+            if isinstance(own, Reference):
+                own = replace(own, evaluator=Evaluator(city, parts.validation, make_interpolator("paper")))
+            return play(own, self.placement(city, parts, budget, draw), city.counts)
+
+        if self.limits is not None and self.limits.money < np.inf:
+            return {budget: played(budget) for budget in self.budgets}
+        sensors = played(max(self.budgets))
+        return {budget: sensors[:budget] for budget in self.budgets}
 
 
 def run_strategy(city: City, setup: Setup, policy: Policy) -> Row:
-    """A policy plays once, to the largest budget. Its first K sensors are its placement for budget K."""
     parts = setup.parts(city)
-    policy = copy.deepcopy(policy)  # a user's policy may keep state
-    if isinstance(policy, Reference):
-        policy = replace(policy, evaluator=Evaluator(city, parts.validation, make_interpolator("paper")))
-    sensors = play(policy, setup.placement(city, parts, max(setup.budgets)), city.counts)
+    sensors = setup.play(city, parts, policy)
     # A searched set has no order, so its first sensors mean nothing.
     budgets = [max(setup.budgets)] if isinstance(policy, RandomSearch) else setup.budgets
     rows = [
-        {**row, "budget": budget, **_spread(city, sensors[:budget])}
+        {**row, "budget": budget, **_spread(city, sensors[budget])}
         for budget in budgets
-        for row in _scores(city, setup, sensors[:budget], parts.test)
+        for row in _scores(city, setup, sensors[budget], parts.test)
     ]
-    return {"rows": rows, "sensors": sensors.tolist()}
+    return {"rows": rows, "sensors": sensors[max(budgets)].tolist()}
 
 
 def run_random_sets(city: City, setup: Setup, draws: Sequence[int]) -> Row:
     parts, rows = setup.parts(city), []
     for draw in draws:
-        sensors = play(Random(), setup.placement(city, parts, max(setup.budgets), 1 + draw))
-        for budget in setup.budgets:
-            rows += [{**row, "budget": budget} for row in _scores(city, setup, sensors[:budget], parts.test)]
+        for budget, sensors in setup.play(city, parts, Random(), 1 + draw).items():
+            rows += [{**row, "budget": budget} for row in _scores(city, setup, sensors, parts.test)]
     return {"rows": rows}
 
 

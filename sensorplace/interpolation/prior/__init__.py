@@ -1,0 +1,1 @@
+"""The interpolator `prior`: what other cities teach, corrected by the local sensors."""
