@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from sensorplace.cli import benchmark, check, cities, demo, explain, route, train
+from sensorplace.cli import benchmark, check, cities, demo, explain, prior, route, train
 from sensorplace.errors import InputError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app.command()(check.check)
 app.command()(cities.cities)
 app.command()(route.route)
 app.command()(train.train)
+app.command()(prior.train_prior)
 app.command()(benchmark.benchmark)
 app.command()(explain.explain)
 
