@@ -148,7 +148,11 @@ def _joined(given: pd.DataFrame, derived: pd.DataFrame) -> pd.DataFrame:
 
 def local_crs(geometry: gpd.GeoSeries) -> pyproj.CRS:
     """The UTM zone of the segments. A projected CRS may be in feet, or stretched as Web Mercator is."""
-    return geometry.estimate_utm_crs()
+    lon, lat = shapely.get_coordinates(geometry.to_crs(4326).to_numpy()).T
+    if np.ptp(lon) > 180:  # across the date line
+        lon = lon % 360
+    zone = int((lon.min() + lon.max()) / 2 + 180) // 6 % 60 + 1
+    return pyproj.CRS.from_epsg((32600 if lat.min() + lat.max() >= 0 else 32700) + zone)
 
 
 def _midpoints(shapes: np.ndarray) -> FloatArray:

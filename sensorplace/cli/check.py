@@ -72,6 +72,7 @@ def _text(summary: dict[str, Any]) -> str:
             f"{summary['observations']:,} on {summary['counted_segments']:,} segments, total {total}, "
             f"{summary['zeros']:,} of them zero"
         )
+    if summary["outliers"]:
         rows["Outliers"] = (
             f"{summary['outliers']:,} dropped, over 3 standard deviations from their segment's mean"
         )

@@ -28,6 +28,14 @@ def test_derived_features_are_in_metres_whatever_the_crs(crs):
     assert list(features["clustering"]) == pytest.approx([1, 1 / 3, 1, 0])
 
 
+@pytest.mark.parametrize("place", [(13.4, 52.5), (-74, 40.7), (-0.1, 51.5), (151.2, -33.9), (-179.9, -16.7)])
+def test_a_city_is_measured_in_its_utm_zone(place):
+    points = gpd.GeoSeries([shapely.Point(place)], crs=4326)
+    assert (
+        build_city("test", points, pd.DataFrame(index=[0])).streets.geometry.crs == points.estimate_utm_crs()
+    )
+
+
 def test_ends_that_miss_by_centimetres_still_meet():
     assert city_of([[(0, 0), (100, 0)], [(100.2, 0.1), (200, 0)]]).streets.adjacency.nnz == 2
     assert city_of([[(0, 0), (100, 0)], [(103, 0), (200, 0)]]).streets.adjacency is None

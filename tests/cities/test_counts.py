@@ -86,6 +86,7 @@ def test_day_or_month_first_is_asked_for_where_the_file_cannot_tell(counted):
         (("2024-03-01", "2024-02-30"), "line 3: .* is not a date"),
         (("2024-03-01", "20244-03-01"), "line 3: .* is not a date"),
         (("2024-03-01 00:00", "2024-03-01 24:00"), "line 3: .* hours = "),
+        (("2024-03-01", "9999-12-31"), "line 3: .* a stand-in"),
         (("7", "8"), 'hour = "t"'),
     ],
 )

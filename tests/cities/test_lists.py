@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -46,6 +48,7 @@ def test_a_list_that_we_wrote_is_read_back(tmp_path, city):
     [
         "segment_id\n12\nAllée\n12\n",
         "12\nAllée",
+        'segment_id\n="12"\nAllée\nTotal\n',
         "Sensors, 2024\n\n Segment ID \r\n12.0\r\n\r\nAlle\u0301e\r\n",
         "note;SEGMENT_ID;\na, b;12;\n;Allée;\n;;\n",
         "segment_id\tnote\n12\ta\nAllée\tb\n".encode("utf-16"),
@@ -74,6 +77,18 @@ def test_points_snap_to_the_nearest_segment(tmp_path, city):
     found = drawn(tmp_path, city, shapely.Point(X + 310, Y + 20), shapely.Point(X + 5, Y - 3))
     assert found.rows == [3, 0]
     assert found.distances == pytest.approx({3: 20, 0: 3}, abs=0.05)
+
+
+def test_the_citys_own_id_column_is_used_unless_there_is_geometry(tmp_path, city):
+    city, (lon, lat) = replace(city, columns={"id": "id"}), city.streets.lonlat[5]
+    assert listed(tmp_path, city, "id,note\n12,a\n").rows == [2]
+    assert listed(tmp_path, city, f"id,lon,lat\n12,{lon},{lat}\n").rows == [5]
+
+
+def test_an_area_may_be_drawn_as_kml(tmp_path, city):
+    area = gpd.GeoSeries([shapely.box(X + 90, Y - 9, X + 320, Y + 9)], crs=32633)
+    area.to_crs(4326).to_file(tmp_path / "list.kml", driver="KML")
+    assert read_segment_list(tmp_path / "list.kml", city).rows == [1, 2]
 
 
 def test_a_far_point_is_refused(tmp_path, city):

@@ -117,6 +117,7 @@ def test_what_osmnx_exports_loads(tmp_path, form):
         ("x,y\n13.4,52.5\n", {}, "EPSG:4326"),
         ("x,y\n13.4,52.5\n", {"crs": "Berlin"}, "not a known CRS"),
         ("lon,lat\n390000,5820000\n", {}, "not longitude and latitude"),
+        ("lon,lat\n286.1,40.7\n", {}, "not longitude and latitude"),
         ("lon,lat\n35.7,139.7\n", {}, "line 2: .* look swapped"),
         ("lon,lat\n40.7,-74\n", {}, "look swapped"),
         ("lon,lat\n13.4,52.5\n", {"x": "lat", "y": "lon"}, "look swapped"),

@@ -67,7 +67,7 @@ def _note_odd_categories(table: Table, column: pd.Series, feature: pd.Series) ->
     if 2 * (~words).sum() >= column.count() > 0:
         table.log.note(
             f"{table.name}: {quoted(column.name)} holds numbers, but also "
-            f"{examples(column[words].dropna())}, so its values are categories. Blank those to make it a number."
+            f"{examples(column[words].dropna())}, so it is read as categories. Blank those cells."
         )
 
 

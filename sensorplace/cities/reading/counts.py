@@ -14,7 +14,7 @@ from sensorplace.cities.reading.files import read_pieces
 from sensorplace.cities.reading.ids import IdIndex
 from sensorplace.cities.reading.keys import melted, read_keys
 from sensorplace.cities.reading.limits import require_room
-from sensorplace.cities.reading.lists import id_columns
+from sensorplace.cities.reading.lists import id_column, id_columns
 from sensorplace.cities.reading.locating import Locator, locate_rows, time_rows
 from sensorplace.cities.reading.log import Log, examples, quoted, some
 from sensorplace.cities.reading.sources import CountSource
@@ -49,7 +49,7 @@ def read_counts(file: object, city: City, **settings: Any) -> Counts:
     """
     source, log = CountSource(file=file, **settings), Log()
     head = next(read_pieces(source, [*id_columns(city), *USUAL_VALUES, *USUAL_TIMES], Log()))
-    source = replace(source, id=source.id or head.find(*id_columns(city)))
+    source = replace(source, id=source.id or id_column(head, city))
     if not source.time_columns() and source.wide != "times":
         source = replace(source, time=head.find(*USUAL_TIMES))
         source = replace(source, hour=head.find("hour") if source.time else None)

@@ -4,6 +4,7 @@ import csv
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from itertools import islice
 from pathlib import Path
 
@@ -13,8 +14,9 @@ import pandas as pd
 from sensorplace.cities.reading.log import Log, some
 from sensorplace.cities.reading.sources import Source
 from sensorplace.cities.reading.table import Table, find_header, trimmed, under_header
-from sensorplace.cities.reading.text import open_text
+from sensorplace.cities.reading.text import megabytes_read, open_text
 from sensorplace.errors import InputError
+from sensorplace.progress import progress
 
 SEPARATORS = "\t;|,"  # on a tie the first wins, since commas also stand in names and numbers
 _HEAD_LINES = 200
@@ -23,7 +25,9 @@ _HEAD_LINES = 200
 def delimited_pieces(
     path: Path, source: Source, expected: Sequence[str], cells: int, log: Log
 ) -> Iterator[Table]:
-    with open_text(path, source, log) as stream:
+    size, done = path.stat().st_size >> 20, 0
+    bar = progress(f"Megabytes of {path.name}", size) if size > 10 else nullcontext(lambda _: None)
+    with open_text(path, source, log) as stream, bar as advance:
         head = list(islice(stream, _HEAD_LINES + (source.header_row or 0)))
         if not "".join(head).strip():
             raise InputError(f"{path}: the file is empty. Export it again.")
@@ -52,6 +56,8 @@ def delimited_pieces(
                     rows, spans = pd.DataFrame(dict(enumerate(columns))), 1 + np.sum(breaks, axis=0)
                     rows.index = line + 1 + np.cumsum(spans) - spans
                     line += int(spans.sum())
+                    advance(megabytes_read(stream) - done)
+                    done = megabytes_read(stream)
                     if (extra := rows.pop(len(header)).notna()).any():
                         raise _too_long(path, extra.idxmax(), separator)
                     yield Table(under_header(rows, header), (str(path),), "line", source, log, separator)

@@ -20,7 +20,6 @@ from sensorplace.cities.reading.numbers import read_numbers
 from sensorplace.cities.reading.sources import TimedSource
 from sensorplace.cities.reading.table import Table, distinct, mapped
 from sensorplace.errors import InputError
-from sensorplace.progress import progress
 
 
 @dataclass
@@ -139,12 +138,10 @@ def factorise(
 def _scan(long: LongTable, columns: Mapping[str, str], log: Log) -> Iterator[tuple[Table, IntArray]]:
     """The rows that are used, in pieces, each with their positions in the whole table."""
     start = 0
-    with progress(f"Features in {long.source.name}", len(long.segments)) as advance:
-        for piece in read_pieces(long.source, (), log, only=list(columns.values())):
-            used = long.segments[start : start + len(piece)] >= 0
-            yield piece if used.all() else piece.with_rows(piece.rows[used]), start + np.flatnonzero(used)
-            start += len(piece)
-            advance(len(piece))
+    for piece in read_pieces(long.source, (), log, only=list(columns.values())):
+        used = long.segments[start : start + len(piece)] >= 0
+        yield piece if used.all() else piece.with_rows(piece.rows[used]), start + np.flatnonzero(used)
+        start += len(piece)
 
 
 def _means(

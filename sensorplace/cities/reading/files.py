@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from sensorplace.cities.reading.table import FILE_STRIDE, Table, mapped, plain, 
 from sensorplace.cities.reading.text import open_bytes, suffix_of
 from sensorplace.cities.reading.workbooks import read_workbook
 from sensorplace.errors import InputError, choices
+from sensorplace.progress import progress
 
 PIECE_CELLS = 10_000_000
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -155,10 +157,14 @@ def _parquet_pieces(path: Path, source: Source, only: Sequence[str], log: Log) -
                 if file.metadata.num_rows
                 else [file.read()]
             )
-            for batch in batches:
-                frame = batch.to_pandas(integer_object_nulls=True, date_as_object=False)
-                yield _table(frame, str(path), "row", source, log, first)
-                first += len(frame)
+            total = file.metadata.num_rows
+            bar = progress(f"Rows of {path.name}", total) if total > size else nullcontext(lambda _: None)
+            with bar as advance:
+                for batch in batches:
+                    frame = batch.to_pandas(integer_object_nulls=True, date_as_object=False)
+                    yield _table(frame, str(path), "row", source, log, first)
+                    first += len(frame)
+                    advance(len(frame))
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{path}: cannot be read as Parquet ({error}). Export it again.") from error
 

@@ -140,7 +140,7 @@ def _crs(table: Table, crs: object, shapes: np.ndarray) -> pyproj.CRS:
 def _require_degrees(table: Table, geometry: gpd.GeoSeries) -> None:
     extent = pd.DataFrame(np.abs(shapely.bounds(np.asarray(geometry))), index=geometry.index)
     x, y = extent[[0, 2]].max(axis=1), extent[[1, 3]].max(axis=1)
-    wrong = (x > 360) | (y > 90)
+    wrong = (x > 180) | (y > 90)
     if not wrong.any():
         return
     label = wrong.idxmax()

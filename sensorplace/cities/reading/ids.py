@@ -12,6 +12,7 @@ from sensorplace.cities.reading.log import examples, quoted
 from sensorplace.cities.reading.table import distinct
 
 _PROTECTED = re.compile(r"^'(?=[=+\-@\t\r])")  # what storage.csv_text puts before a would-be formula
+_AS_TEXT = re.compile(r'^="(.*)"$')  # how exports keep Excel from dropping zeros
 _POINT_ZERO = re.compile(r"(?<=\d)\.0+$")
 
 
@@ -24,7 +25,7 @@ def id_text(cell: object) -> str:
 
 def _key(text: str) -> str:
     """An ID without what saving it may have added."""
-    text = unicodedata.normalize("NFC", _PROTECTED.sub("", text).strip())
+    text = unicodedata.normalize("NFC", _PROTECTED.sub("", _AS_TEXT.sub(r"\1", text)).strip())
     return _POINT_ZERO.sub("", text) if re.fullmatch(r"-?\d+\.0+", text) else text
 
 

@@ -37,6 +37,11 @@ def id_columns(city: City) -> list[str]:
     return ["segment_id", *([city.columns["id"]] if "id" in city.columns else [])]
 
 
+def id_column(table: Table, city: City) -> str | None:
+    """Beside geometry only `segment_id` counts: an "id" there may well number the drawn shapes."""
+    return table.find(*id_columns(city)) if geometry_columns(table) is None else table.find("segment_id")
+
+
 def read_segment_list(file: object, city: City, max_distance: float = SNAP_METRES) -> SegmentList:
     """The segments that a table names in a `segment_id` column or, without one, by geometry.
 
@@ -46,7 +51,7 @@ def read_segment_list(file: object, city: City, max_distance: float = SNAP_METRE
     """
     table = read_table(Source(file=file, max_distance=max_distance), [*id_columns(city), *GEOMETRY_COLUMNS])
     index, distances = IdIndex(list(city.streets.ids)), dict[int, float]()
-    if name := table.find(*id_columns(city)):
+    if name := id_column(table, city):
         rows = _by_id(table, table.column(name), index, city)
     elif geometry_columns(table) is not None:
         rows, distances = _by_geometry(table, city.streets)

@@ -35,6 +35,8 @@ class Source:
             return f"{self.file[0]} and {len(self.file) - 1} more"
         if isinstance(self.file, str | Path):
             return str(self.file)
+        if isinstance(own := getattr(self.file, "name", None), str) and own:  # a graph's, or a table's
+            return own
         return f"the {type(self.file).__name__} {self.section}".strip()
 
     def columns(self) -> list[str]:

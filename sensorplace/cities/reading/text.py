@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import zipfile
 import zlib
@@ -78,6 +79,14 @@ def open_text(path: Path, source: Source, log: Log) -> Iterator[IO[str]]:
         if isinstance(error, KeyError | IndexError):
             raise
         raise InputError(f"{path}: cannot be read as {encoding} ({error}). {_remedy(source)}") from error
+
+
+def megabytes_read(stream: IO[str]) -> int:
+    """How far into its file a stream has come, as the file lies on disk. A zip archive does not tell."""
+    try:
+        return os.lseek(stream.fileno(), 0, os.SEEK_CUR) >> 20
+    except OSError:
+        return 0
 
 
 def read_text(path: Path, source: Source, log: Log) -> str:

@@ -41,6 +41,11 @@ def read_times(table: Table, source: TimedSource) -> Times:
         local = _from_parts(table, source)
         offset, seconds = np.full(len(table), np.nan), np.zeros(len(table))
     column = table.column(source.hour or source.time_columns()[0])
+    if (unreal := (local < np.datetime64("0002")) | (local >= np.datetime64("9999"))).any():
+        dates = table.column(source.time or "")
+        raise table.refuse(
+            dates, int(unreal.argmax()), "is a stand-in, not a date. Mend it, or leave it blank."
+        )
     if source.hour:
         seconds = _read_hours(table, column)
     seconds = seconds - _ending_shift(table, column, seconds, source)
