@@ -32,7 +32,7 @@ class VarianceReduction(GreedyPolicy):
     def scores(self, placement: Placement) -> FloatArray:
         doubt = placement.remember(self, lambda: _Doubt(self.prior, placement.streets))
         doubt.catch_up(placement.sensors)
-        return np.asarray(doubt.across**2 @ doubt.weights / doubt.own)
+        return np.asarray(doubt.shared / doubt.own)
 
 
 def variance_reduction(strategy: str) -> VarianceReduction | None:
@@ -44,28 +44,37 @@ def variance_reduction(strategy: str) -> VarianceReduction | None:
 
 
 class _Doubt:
-    """Covariances given the sensors so far: each segment's `own` variance, and `across` to the served."""
+    """For each segment, given the sensors so far.
+
+    Attributes:
+        own: its variance.
+        shared: the weighted sum of its squared covariances with the served segments.
+    """
 
     def __init__(self, prior: Prior, streets: Streets) -> None:
         self._city, self._expected = describe(streets), prior.expected(streets)
         self._variances = dict(zip(PARTS, prior.variances, strict=True))
         self._rows, self._served = np.arange(len(streets)), even_sample(len(streets), SERVED)
         self._factors = np.zeros((0, len(streets)))
-        self.weights = np.exp(self._expected[self._served])
-        self.across = np.hstack([self._shared(some) for some in np.array_split(self._served, 10)])
+        self._weights = np.exp(self._expected[self._served])
+        self._across = np.hstack([self._covariance(some) for some in np.array_split(self._served, 30)])
+        self.shared = np.einsum("ij,ij,j->i", self._across, self._across, self._weights)
         own = [self._city.variance(name, self._expected, self._rows) for name in PARTS]
         self.own: FloatArray = _LEVEL_VARIANCE + prior.variances @ own
 
     def catch_up(self, sensors: IntArray) -> None:
         """One step of a Cholesky factorisation for each new sensor."""
         for sensor in sensors[len(self._factors) :]:
-            column = self._shared(np.array([sensor]))[:, 0] - self._factors[:, sensor] @ self._factors
+            column = self._covariance(np.array([sensor]))[:, 0] - self._factors[:, sensor] @ self._factors
             factor = column / np.sqrt(self.own[sensor])
-            self.across -= np.outer(factor, factor[self._served])
+            # The covariances drop by an outer product. Only its effect on their squares is worked out.
+            pull = self._weights * factor[self._served]
+            overlap = self._across @ pull - (self._factors[:, self._served] @ pull) @ self._factors
+            self.shared += factor * (factor * (pull @ factor[self._served]) - 2 * overlap)
             self.own = (self.own - factor**2).clip(1e-9)
             self._factors = np.vstack([self._factors, factor])
 
-    def _shared(self, others: IntArray) -> FloatArray:
+    def _covariance(self, others: IntArray) -> FloatArray:
         """Without the noise, of which a count tells no other segment anything."""
         total = np.full((len(self._rows), len(others)), _LEVEL_VARIANCE)
         for name, variance in self._variances.items():

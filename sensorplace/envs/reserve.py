@@ -25,6 +25,12 @@ _SPARE = 6  # one sensor crowds out at most five others that keep their distance
 _ROUNDING = 1e-12  # of a sum of costs
 
 
+class NoRoomError(InputError):
+    """The constraints leave room for `fits` sensors only, existing ones included."""
+
+    fits = 0
+
+
 class Reserve:
     """What is still open, owed and affordable in one placement."""
 
@@ -167,7 +173,7 @@ def reserve_for(
     lifted = _lifted(limits)
     binding = [name for name, rest in lifted.items() if fresh(rest, budget).find()]
     if not lifted:
-        raise InputError(f"The budget is {budget}, but there are only {fits} candidates. Lower it.")
+        raise _no_room(fits, f"The budget is {budget}, but there are only {fits} candidates. Lower it.")
     binding = binding or [name for name, rest in lifted.items() if fresh(rest, fails).find()] or list(lifted)
     cause = f"The budget is {budget}, but {' and '.join(binding)} bind{'s' * (len(binding) == 1)}"
     if fits < fewest:
@@ -175,11 +181,18 @@ def reserve_for(
             f"{cause}: 0 plans fit, not even the {fewest} sensors that the districts need. Relax one."
         )
     found = " (the tightest arrangement found)" if limits.spacing and reserve.open.sum() > MOST_SOLVED else ""
-    raise InputError(
+    raise _no_room(
+        fits,
         f"{cause}: only {some(fits, 'sensor')} fit{'s' * (fits == 1)}{found}"
         + (f", {len(existing)} of them existing" if len(existing) else "")
-        + (f". Lower the budget to {fits}, or relax a constraint." if fits else ". Relax a constraint.")
+        + (f". Lower the budget to {fits}, or relax a constraint." if fits else ". Relax a constraint."),
     )
+
+
+def _no_room(fits: int, message: str) -> NoRoomError:
+    error = NoRoomError(message)
+    error.fits = fits
+    return error
 
 
 def _lifted(limits: Limits) -> dict[str, Limits]:

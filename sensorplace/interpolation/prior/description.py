@@ -101,7 +101,11 @@ class Description:
         space = expected[:, None] if name == "slope" else self._spaces[name]
         if name in LINEAR:
             return np.asarray(space[rows] @ space[others].T)
-        return np.asarray(np.exp(-cdist(space[rows], space[others])))
+        return np.exp(-self.distances(name, rows, others))
+
+    def distances(self, name: str, rows: IntArray, others: IntArray) -> FloatArray:
+        """How unlike two lists of segments are, in the sense of one of DECAYING."""
+        return np.asarray(cdist(self._spaces[name][rows], self._spaces[name][others]))
 
     def variance(self, name: str, expected: FloatArray, rows: IntArray) -> FloatArray:
         """The diagonal of `part`."""

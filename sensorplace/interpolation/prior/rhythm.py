@@ -101,7 +101,8 @@ def _day_effects(
     A site that counts on several days shows their differences directly. One that counts on a single day
     shows only how far it lies from its expectation, which is weak evidence: the calendar then mostly stands.
     """
-    days = covered.sum(axis=1)
+    seen = covered.any(axis=0)
+    covered, daily, days = covered[:, seen], daily[:, seen], covered.sum(axis=1)
     shares = covered / days[:, None]
     means = (shares * daily).sum(axis=1)
     floor = floor_of(means)
@@ -118,8 +119,9 @@ def _day_effects(
     coarse = len(dates) > 1 and (dates[1:] - dates[:-1]).min().days >= 7 and np.median(days) > 1
     terms = np.column_stack([np.eye(7)[dates.day_of_week] * (not coarse), np.eye(12)[dates.month - 1]])
     variances = np.repeat([WEEKDAY_SD**2, MONTH_SD**2], [7, 12])
-    covariance = (terms * variances) @ terms.T + DATE_SD**2 * np.eye(len(dates))
-    pull = solve(np.eye(len(dates)) + precision @ covariance, evidence - precision @ terms @ calendar)
+    known, pull = terms[seen], np.zeros(len(dates))
+    covariance = (known * variances) @ known.T + DATE_SD**2 * np.eye(len(known))
+    pull[seen] = solve(np.eye(len(known)) + precision @ covariance, evidence - precision @ known @ calendar)
     calendar = calendar + variances * (terms.T @ pull)
     year = np.exp(calendar[:7] * (not coarse)).mean() * np.exp(calendar[7:]).mean()
     return terms @ calendar + DATE_SD**2 * pull, calendar, float(year)

@@ -1,0 +1,81 @@
+"""What a planner calls a segment, and which others could stand in for it."""
+
+import ast
+import contextlib
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from sensorplace.arrays import IntArray
+from sensorplace.cities import City, Streets
+from sensorplace.cities.reading.table import plain
+from sensorplace.envs.constraints import Limits
+from sensorplace.interpolation.prior.description import describe
+
+NAME_COLUMNS = (
+    "name",
+    "street name",
+    "street",
+    "osm name",
+    "raw name",
+    "road name",
+    "strasse",
+    "nom",
+    "nombre",
+)
+REPLACEMENTS = 3
+NEARBY_METRES = 1500
+_SAME_SPOT_METRES = 5
+_METRES_PER_UNLIKENESS = 1200  # so one step in road class weighs as much as 300 m
+
+
+def street_names(city: City) -> pd.Series:
+    """Each segment's name from the first of the usual columns that has one, or else empty."""
+    columns = {plain(column): column for column in city.attributes}
+    names = pd.Series("", range(len(city.streets)), dtype=object)
+    for known in NAME_COLUMNS:
+        if known in columns:
+            names = names.where(names != "", city.attributes[columns[known]].astype(object).map(_name))
+    return names
+
+
+def site_table(city: City, rows: IntArray) -> pd.DataFrame:
+    lonlat = city.streets.lonlat[rows].round(6)
+    return pd.DataFrame(
+        {
+            "segment_id": city.streets.ids[rows],
+            "lon": lonlat[:, 0],
+            "lat": lonlat[:, 1],
+            "name": street_names(city).to_numpy()[rows],
+        }
+    )
+
+
+def replacements(streets: Streets, limits: Limits, sensors: IntArray, existing: int, at: int) -> list[int]:
+    """The best stand-ins for sensor number `at`: near, alike, and each valid as the plan's only change."""
+    sensor, others = sensors[at], np.delete(sensors, at)
+    metres = np.hypot(*(streets.positions - streets.positions[sensor]).T)
+    allowed = (metres > _SAME_SPOT_METRES) & (metres <= NEARBY_METRES) & ~limits.excluded & ~limits.ineligible
+    allowed[sensors] = False
+    allowed &= limits.costs <= limits.money - limits.costs[others[existing:]].sum()
+    held, own = np.bincount(limits.districts[others], minlength=len(limits.least)), limits.districts[sensor]
+    allowed &= (held < limits.most)[limits.districts]
+    if held[own] < limits.least[own]:
+        allowed &= limits.districts == own
+    rows = np.flatnonzero(allowed)
+    rows = rows[(cdist(streets.positions[rows], streets.positions[others]) >= limits.spacing).all(axis=1)]
+    unlike = describe(streets).distances("type", rows, sensors[[at]])[:, 0]
+    rows = rows[np.argsort(metres[rows] + _METRES_PER_UNLIKENESS * unlike, kind="stable")]
+    # Of a street's two directions, one is enough.
+    return list(rows[~pd.Index(streets.twins[rows]).duplicated()][:REPLACEMENTS].tolist())
+
+
+def _name(cell: object) -> str:
+    """OpenStreetMap exports hold lists of names, often as text."""
+    if isinstance(cell, str) and cell.startswith(("['", '["')) and len(cell) < 1000:
+        with contextlib.suppress(ValueError, SyntaxError, TypeError):
+            cell = ast.literal_eval(cell)
+    if isinstance(cell, list | tuple | np.ndarray):
+        return " / ".join(map(str, cell))
+    return "" if pd.isna(cell) else str(cell).strip()

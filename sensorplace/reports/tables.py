@@ -1,0 +1,55 @@
+"""A table about segments as the kind of file that the user named, with its page beside it."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from sensorplace.errors import InputError
+from sensorplace.storage import csv_text, require_writable, versioned_json, write_files
+
+FORMAT_VERSION = 1
+ON_THE_MAP = (".geojson", ".gpkg")
+
+
+def require_output(out: Path, suffixes: Sequence[str]) -> None:
+    if out.suffix.lower() not in suffixes:
+        raise InputError(f"{out}: its ending must say what to write. Use one of {', '.join(suffixes)}.")
+    require_writable(out.parent)
+
+
+def page_beside(out: Path) -> Path:
+    return out.with_suffix(".html")
+
+
+def points_of(table: pd.DataFrame) -> gpd.GeoSeries:
+    return gpd.GeoSeries(shapely.points(table[["lon", "lat"]].to_numpy()), crs=4326)
+
+
+def write_with_page(out: Path, content: str | bytes, page: str) -> None:
+    write_files(out.parent, {out.name: content, page_beside(out).name: page})
+
+
+def table_file(out: Path, kind: str, table: pd.DataFrame, geometry: gpd.GeoSeries) -> str | bytes:
+    """The content for `out`. `geometry` has a shape for each row, and is used by the map formats alone."""
+    suffix, stored = out.suffix.lower(), io.BytesIO()
+    if suffix == ".csv":
+        return csv_text(table)
+    if suffix == ".parquet":
+        table.to_parquet(stored, index=False)
+        return stored.getvalue()
+    # Through text, so that a float32's 0.1 does not become 0.10000000149.
+    plain: dict[str, Any] = {
+        name: table[name].astype(str).astype(float) for name in table.select_dtypes("float32")
+    }
+    layer = gpd.GeoDataFrame(table.assign(**plain), geometry=geometry.to_crs(4326).values)
+    if suffix == ".geojson":
+        layer.geometry = layer.geometry.transform(lambda xy: xy.round(7))
+        return versioned_json(kind, FORMAT_VERSION, layer.to_geo_dict(drop_id=True))
+    metadata = {"format": f"sensorplace-{kind}", "format_version": str(FORMAT_VERSION)}
+    layer.to_file(stored, driver="GPKG", layer=kind, metadata=metadata)
+    return stored.getvalue()

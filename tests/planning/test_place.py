@@ -1,0 +1,190 @@
+import json
+import re
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import shapely
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from sensorplace import InputError, load_city, simulate_city
+from sensorplace.envs import Constraints
+from sensorplace.explain.rule import Rule
+from sensorplace.planning import placing
+from sensorplace.planning.placing import place
+from sensorplace.planning.validation import faults
+
+RNG = np.random.default_rng(0)
+TOWN = simulate_city(120)
+TOWN = replace(
+    TOWN,
+    attributes=pd.DataFrame(
+        {
+            "ward": np.where(TOWN.streets.positions[:, 0] < 500_000, "west", "east"),
+            "price": RNG.integers(1, 9, 120),
+            "power": RNG.random(120) < 0.8,
+        }
+    ),
+)
+MARKUP = '</script><b id="x">&'
+
+
+@pytest.fixture
+def streets(tmp_path):
+    """A planner's file: no counts, and names that a spreadsheet or a browser might act on."""
+    table = TOWN.attributes.assign(
+        segment_id=[f"{row:04}" for row in range(120)],
+        name=["=1+1", MARKUP, "['High St', 'Low St']"] + ["Großer Weg"] * 117,
+        highway=TOWN.streets.features["road_class"],
+    )
+    gpd.GeoDataFrame(table, geometry=TOWN.streets.geometry).to_crs(4326).to_file(tmp_path / "streets.geojson")
+    (tmp_path / "old.csv").write_text("segment_id\n0000\n0001\n0002\n")
+    (tmp_path / "city.toml").write_text(
+        '[segments]\nfile = "streets.geojson"\nid = "segment_id"\n[features]\nroad_class = "highway"\n'
+    )
+    return tmp_path / "city.toml"
+
+
+@given(
+    st.sampled_from(["variance-reduction", "dispersion", "random", "betweenness"]),
+    st.integers(3, 12),
+    st.sampled_from([0, 150, 350]),
+    st.integers(15, 60),
+    st.integers(0, 2),
+    st.lists(st.integers(0, 119), max_size=3, unique=True),
+)
+def test_plans_their_first_rows_and_their_replacements_are_valid(
+    strategy, budget, spacing, money, least, old
+):
+    rules = Constraints(
+        exclude=range(40, 60),
+        eligible="power",
+        min_spacing=spacing,
+        cost="price",
+        money=money,
+        district="ward",
+        district_min=least,
+        district_max=6,
+    )
+    try:
+        plan = place(TOWN, budget, strategy, existing=old, constraints=rules)
+    except InputError as error:
+        assume("not valid" in str(error))
+        raise
+    sensors = plan.sensors.tolist()
+    for size in range(len(old) + 2 * least, budget + 1):
+        assert not faults(TOWN.streets, plan.limits, sensors[:size], old, size)
+    for at, row in plan.table.iterrows():
+        for spare in filter(None, row.filter(like="replacement")):
+            assert not faults(
+                TOWN.streets, plan.limits, [*sensors[:at], int(spare), *sensors[at + 1 :]], old, budget
+            )
+
+
+@given(st.lists(st.integers(0, 119), min_size=2, max_size=8, unique=True))
+def test_the_check_accepts_a_plan_at_each_limit_and_refuses_it_one_step_beyond(sensors):
+    table = TOWN.attributes.iloc[sensors]
+    points = shapely.points(TOWN.streets.positions[sensors])
+    closest = min(a.distance(b) for a in points for b in points if a is not b)
+    west = int((table["ward"] == "west").sum())
+
+    def found(budget=None, existing=(), plan=sensors, **rules):
+        limits = Constraints(cost="price", district="ward", **rules).on(TOWN)
+        return faults(TOWN.streets, limits, plan, existing, budget or len(plan))
+
+    exact = {"west": west}
+    assert not found(min_spacing=closest, money=table["price"].sum(), district_min=exact, district_max=exact)
+    assert not found(existing=sensors, min_spacing=9999, money=0, exclude=sensors, district_max=0)
+    assert found(min_spacing=closest + 0.01)
+    assert found(money=table["price"].sum() - 0.01)
+    assert found(district_min={"west": west + 1})
+    assert found(
+        district_max={table["ward"].iloc[0]: int((table["ward"] == table["ward"].iloc[0]).sum()) - 1}
+    )
+    assert found(exclude=sensors[-1:])
+    assert bool(found(eligible="power")) != table["power"].all()
+    assert found(budget=len(sensors) + 1)
+    assert found(plan=[*sensors, sensors[0]])
+    assert found(existing=sensors[:1], plan=sensors[1:])
+
+
+def test_a_faulty_mask_cannot_hand_out_a_plan(monkeypatch):
+    unbound = placing.Placement
+    monkeypatch.setattr(placing, "Placement", lambda *arguments, limits: unbound(*arguments))
+    with pytest.raises(InputError, match=r"not valid: segment \d+ is only"):
+        place(TOWN, 30, "betweenness", constraints=Constraints(min_spacing=300))
+
+
+def test_a_smaller_budget_is_the_first_rows_and_counts_play_no_part():
+    blind = replace(TOWN, counts=np.full_like(TOWN.counts, np.nan))
+    assert place(blind, 4).sensors.tolist() == place(TOWN, 9).sensors[:4].tolist()
+
+
+def test_a_trained_policy_gives_its_own_reason():
+    rule = Rule(terms=["road_rank", "oneway"], weights=[-1, 0.1], cities=[], lenient=True)
+    plan = place(TOWN, 2, rule)
+    assert plan.table["reason"][0].startswith(
+        "The strategy favours minor roads. The first sensor on the road"
+    )
+    assert "without oneway" in plan.notes[0]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".geojson", ".gpkg"])
+def test_the_command_writes_a_plan_and_its_map(run, streets, suffix):
+    out = streets.with_name("plan" + suffix)
+    old = streets.with_name("old.csv")
+    done = run("place", streets, "--budget", 8, "--existing", old, "--min-spacing", 300, "--out", out)
+    assert "5 new, 3 existing" in done.out
+    plan = pd.read_csv(out, dtype={"segment_id": str}) if suffix == ".csv" else gpd.read_file(out)
+    assert list(plan)[:5] == ["rank", "segment_id", "existing", "lon", "lat"]
+    assert plan["segment_id"][plan["existing"]].tolist() == ["0000", "0001", "0002"]
+    assert plan["name"][:3].tolist() == ["'=1+1" if suffix == ".csv" else "=1+1", MARKUP, "High St / Low St"]
+    for new in plan[3:].itertuples():
+        metres = pyproj.Geod(ellps="WGS84").inv([new.lon] * 8, [new.lat] * 8, plan["lon"], plan["lat"])[2]
+        assert sorted(metres)[1] >= 299.5
+
+    page = out.with_suffix(".html").read_text()
+    assert MARKUP not in page
+    assert not re.search("https?:|src=", page)
+    drawn = json.loads(re.search('application/json">(.*?)</script>', page)[1])
+    assert (len(drawn["paths"]), drawn["names"][1]) == (120, MARKUP)
+    assert [f"{each['row']:04}" for each in drawn["markers"]] == plan["segment_id"].tolist()
+
+
+def test_points_are_snapped_and_areas_excluded(run, streets):
+    city, folder = load_city(streets), streets.parent
+    line = city.streets.geometry[70]
+    beside = line.offset_curve(20).interpolate(0.5, normalized=True)
+    west = shapely.box(0, 0, 500_000, 9e6).intersection(city.streets.area.buffer(10))
+    for name, shape in (("point", beside), ("west", west)):
+        gpd.GeoSeries([shape], crs=32624).to_crs(4326).to_file(folder / f"{name}.geojson")
+    files = ["--existing", folder / "point.geojson", "--exclude", folder / "west.geojson"]
+    run("place", streets, "--budget", 6, *files, "--district", "ward", "--out", folder / "plan.csv")
+    plan = pd.read_csv(folder / "plan.csv")
+    assert (plan["segment_id"][0], plan["snapped_m"][0]) == (70, pytest.approx(20, abs=0.2))
+    assert set(plan["district"][1:]) == {"east"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--min-spacing", 5000], "(--min-spacing) binds: only 1 sensor fits"),
+        (["--district", "ward", "--district-max", 1, "--district-max", "east=3"], "only 4 sensors fit"),
+        (["--district", "ward", "--district-min", "two"], "Give a whole number"),
+        (["--strategy", "active-learning"], "needs the counts"),
+        (["--strategy", "oracle"], "needs the counts"),
+        (["--out", "plan.shp"], "Use one of .csv"),
+        (["--out", "streets.geojson"], "one of the inputs"),
+    ],
+)
+def test_a_refusal_writes_nothing(run, streets, monkeypatch, arguments, message):
+    monkeypatch.chdir(streets.parent)
+    before = {file: file.read_bytes() for file in streets.parent.iterdir()}
+    done = run("place", streets, "--budget", 6, *arguments)
+    assert done.status == 2
+    assert message in done.err
+    assert before == {file: file.read_bytes() for file in streets.parent.iterdir()}
