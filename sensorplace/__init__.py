@@ -8,24 +8,34 @@ import gymnasium
 if TYPE_CHECKING:
     from sensorplace.agents.training import train
     from sensorplace.cities import City, load_city, simulate_city
+    from sensorplace.envs import Constraints
     from sensorplace.errors import InputError
     from sensorplace.explain.explanation import explain_policy
+    from sensorplace.planning.estimating import estimate
+    from sensorplace.planning.placing import place
     from sensorplace.reports.benchmark_report import write_benchmark
+    from sensorplace.reports.estimate_report import write_estimates
     from sensorplace.reports.explanation_report import write_explanation
+    from sensorplace.reports.plan_report import write_plan
     from sensorplace.strategies import make_policy
     from sensorplace.studies.benchmarking import benchmark
 
 __all__ = [
     "City",
+    "Constraints",
     "InputError",
     "benchmark",
+    "estimate",
     "explain_policy",
     "load_city",
     "make_policy",
+    "place",
     "simulate_city",
     "train",
     "write_benchmark",
+    "write_estimates",
     "write_explanation",
+    "write_plan",
 ]
 
 gymnasium.register("sensorplace/SensorPlacement-v0", entry_point="sensorplace.envs:SensorPlacementEnv")
@@ -33,15 +43,20 @@ gymnasium.register("sensorplace/SensorPlacement-v0", entry_point="sensorplace.en
 # Imported on first use, so that `sensorplace --help` waits for neither pandas nor torch.
 _HOMES = {
     "City": "cities",
+    "Constraints": "envs",
     "InputError": "errors",
     "benchmark": "studies.benchmarking",
+    "estimate": "planning.estimating",
     "explain_policy": "explain.explanation",
     "load_city": "cities",
     "make_policy": "strategies",
+    "place": "planning.placing",
     "simulate_city": "cities",
     "train": "agents.training",
     "write_benchmark": "reports.benchmark_report",
+    "write_estimates": "reports.estimate_report",
     "write_explanation": "reports.explanation_report",
+    "write_plan": "reports.plan_report",
 }
 
 

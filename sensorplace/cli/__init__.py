@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import typer
 
-from sensorplace.cli import benchmark, check, cities, demo, explain, prior, route, train
+from sensorplace.cli import benchmark, check, cities, demo, estimate, explain, place, prior, route, train
 from sensorplace.errors import InputError
 
 app = typer.Typer(
@@ -18,6 +18,8 @@ app.command()(demo.demo)
 app.command()(check.check)
 app.command()(cities.cities)
 app.command()(route.route)
+app.command()(place.place)
+app.command()(estimate.estimate)
 app.command()(train.train)
 app.command()(prior.train_prior)
 app.command()(benchmark.benchmark)
