@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from sensorplace.cli.printing import show
 from sensorplace.errors import InputError
 
 
@@ -35,7 +36,7 @@ def check(
 
     loaded = load_city(city[0])
     summary = summarise(loaded) | {"strategies": support(loaded.streets)}
-    print(json.dumps(summary, indent=2) if as_json else _text(summary))
+    show(json.dumps(summary, indent=2) if as_json else _text(summary))
 
 
 def _draft(files: list[str], out: Path) -> None:
@@ -47,13 +48,13 @@ def _draft(files: list[str], out: Path) -> None:
         raise InputError(f"{out} exists, and a draft would replace it. Move it, or name another with --out.")
     text = draft_city_file(files, out.parent)
     write_files(out.parent, {out.name: text})
-    print(text)
+    show(text)
     try:
         loaded = load_city(out)
     except InputError as error:
-        print(f"# Wrote {out}. Still to settle: {' '.join(str(error).splitlines())}")
+        show(f"# Wrote {out}. Still to settle: {' '.join(str(error).splitlines())}")
     else:
-        print(f"# Wrote {out}. It loads: {len(loaded.streets):,} segments, {loaded.observations:,} counts.")
+        show(f"# Wrote {out}. It loads: {len(loaded.streets):,} segments, {loaded.observations:,} counts.")
 
 
 def _text(summary: dict[str, Any]) -> str:

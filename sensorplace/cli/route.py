@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from sensorplace.cli.options import CityArgument, OutFolder
+from sensorplace.cli.printing import show
 from sensorplace.errors import InputError
 
 Cost = StrEnum("Cost", ["time", "length"])
@@ -21,13 +22,12 @@ def route(
     city: CityArgument,
     trips: Annotated[Path, _option("A table with a row for each trip, or a pattern for several.")],
     out: OutFolder,
-    cost: Annotated[Cost, _option("Take the fastest way or the shortest.")] = Cost.time,
+    cost: Annotated[Cost | None, _option("Take the fastest way (default) or the shortest.")] = None,
     per: Annotated[
         Period, _option("The time step. A trip counts in the one in which it starts.")
     ] = Period.hour,
-    both_ways: Annotated[
-        bool, _option("Open one-way streets both ways.", "--ignore-oneway", "--bicycle")
-    ] = False,
+    ignore_oneway: Annotated[bool, _option("Open one-way streets both ways.", "--ignore-oneway")] = False,
+    bicycle: Annotated[bool, _option("Short for --ignore-oneway --cost length.", "--bicycle")] = False,
     max_distance: Annotated[float, _option("Metres from a trip's ends to the streets, at most.")] = 150,
     origin: Annotated[str | None, _option("The columns of a trip's start.", metavar="LON,LAT")] = None,
     destination: Annotated[str | None, _option("The columns of its end.", metavar="LON,LAT")] = None,
@@ -52,15 +52,19 @@ def route(
         timezone=timezone,
     )
     loaded = load_city(city)
-    rules: dict[str, Any] = {"cost": cost.value, "per": per.value, "oneway": not both_ways}
+    rules: dict[str, Any] = {
+        "cost": cost.value if cost else "length" if bicycle else "time",
+        "per": per.value,
+        "oneway": not (ignore_oneway or bicycle),
+    }
     routed = route_trips(loaded, trips, max_distance=max_distance, columns=columns, **rules)
     write_routed_city(loaded, routed, out)
     for note in routed.notes:
-        print(note)
-    print(f"Routed {routed.routed:,} of {routed.trips:,} trips. Dropped:")
+        show(note)
+    show(f"Routed {routed.routed:,} of {routed.trips:,} trips. Dropped:")
     for reason, number in routed.dropped.items():
-        print(f"{number:>12,}  {REASONS[reason]}")
-    print(
+        show(f"{number:>12,}  {REASONS[reason]}")
+    show(
         f"{routed.counts.sum(dtype=int):,} passages on {len(routed.counts):,} segments, of which "
         f"{(~routed.counts.any(axis=1)).sum():,} got none. The city is in {out}."
     )

@@ -1,4 +1,6 @@
+import io
 import json
+import sys
 
 import pytest
 
@@ -67,3 +69,11 @@ def test_check_says_which_strategies_a_city_supports(run, folder):
     assert (points["dispersion"], streets["betweenness"]) == (None, None)
     assert "network" in points["betweenness"]
     assert points["betweenness"] in run("check", "sites.csv").out
+
+
+def test_a_console_without_accents_gets_escapes(run, folder, monkeypatch):
+    (folder / "city.toml").write_bytes('name = "Köln"\n[segments]\nfile = "sites.csv"'.encode())
+    console = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    assert run("check", ".").status == 0
+    assert console.buffer.getvalue().startswith(b"K\\xf6ln")
