@@ -68,6 +68,10 @@ OWN = {
 UNSEEN = {
     "The default": Variant({"steps": 4000}),
     "No trials": Variant({"steps": 7000, "trials": 0}),
+    "No guide": Variant({"steps": 4000, "guide": 0}),
+    "No guide, and the wider, freer network": Variant(
+        {"steps": 4000, "guide": 0, "width": 64, "weight_decay": 0.05}
+    ),
     "No look-ahead (gamma = 0)": Variant({"steps": 4000, "gamma": 0}),
     "No terms relative to the sensors": Variant({"steps": 4000}, _without_relative_terms),
     "No value head": Variant({"steps": 4000}, _without_state_value),

@@ -14,12 +14,12 @@ from sensorplace.explain.explanation import play_traced
 from sensorplace.explain.rule import Rule
 from sensorplace.strategies import SHIPPED
 
-SETTINGS: dict[str, Any] = {"budget": 50, "steps": 14_000, "portable": True, "checkpoint_episodes": 3}
+SETTINGS: dict[str, Any] = {"budget": 50, "steps": 10_000, "portable": True}
 
 
-def train_for_other_cities(cities: Sequence[City], out: Path, **changes: Any) -> tuple[LearnedPolicy, Rule]:
+def train_for_other_cities(cities: Sequence[City], out: Path) -> tuple[LearnedPolicy, Rule]:
     """An agent, and a rule distilled from its play in the same cities. A finished folder is reused."""
-    policy = train(cities, out, resume=True, **SETTINGS | changes)
+    policy = train(cities, out, resume=True, **SETTINGS)
     rule = distil(policy, [step for city in cities for step in play_traced(policy, city, None, 0)])
     rule.save(out)
     return policy, rule

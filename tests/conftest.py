@@ -27,6 +27,7 @@ settings.load_profile("quick")
 def _own_cache():
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.setenv("SENSORPLACE_CACHE", folder)
+        patch.setenv("SENSORPLACE_DATA_URL", folder)  # so that no test can reach for the network
         yield
 
 

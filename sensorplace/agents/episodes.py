@@ -14,6 +14,9 @@ from sensorplace.envs import SensorPlacementEnv
 
 Observation = dict[str, Any]
 
+# The terms that keep the sensors representative of the city, as `facility-location` does.
+GUIDE = ("type_gain", "feature_gain", "class_deficit", "size_balance")
+
 
 class Episodes(gymnasium.Env[Observation, Any]):
     """Each episode is played in one of `envs`, drawn at random.
@@ -24,7 +27,8 @@ class Episodes(gymnasium.Env[Observation, Any]):
     Up to half of a random pool is drawn from `favourites`, if the agent has set some.
 
     The reward is the drop in log MAE, so that cities weigh alike, times the root of the number of sensors,
-    so that steps do.
+    so that steps do. With `settings.guide`, a bonus for the `GUIDE` terms is added. Later picks make up for
+    one that stands for few streets, so its own reward hardly shows the loss, and noise would decide.
 
     Before a step, the agent may set `shortlist` to some actions that it wants tried. They are scored when
     the episode ends, and come back as `info["trials"]`.
@@ -34,6 +38,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
         self._envs, self._terms, self._gamma = envs, terms, settings.gamma
         size = max(settings.pool, 2 * settings.budget) if terms else len(envs[0].city.streets)
         self._size = size
+        self._guide = settings.guide * np.isin(terms or [""], GUIDE)
         self.shortlist: IntArray | None = None
         self.favourites: IntArray = np.zeros(0, dtype=np.int64)
         self.action_space = spaces.Discrete(size)
@@ -66,7 +71,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
         if self.shortlist is not None:
             self._shortlists.append((placed, self._pool[self.shortlist], self._inputs[self.shortlist]))
             self.shortlist = None
-        before = self._mae
+        before, bonus = self._mae, self._inputs[action] @ self._guide
         _, _, terminated, truncated, inner = self._env.step(self._pool[action])
         self._mae = inner["mae"]
         observation = self._observe()
@@ -74,7 +79,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
         info = {"invalid_action": inner["invalid_action"]}
         if terminated:
             info["trials"] = [self._try(*shortlist) for shortlist in self._shortlists]
-        reward = _weight(placed) * (self._log(before) - self._log(self._mae))
+        reward = _weight(placed) * (self._log(before) - self._log(self._mae)) + bonus
         return observation, float(reward), terminated, truncated, info
 
     def _try(self, placed: int, segments: IntArray, inputs: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -91,7 +96,7 @@ class Episodes(gymnasium.Env[Observation, Any]):
             # One that was chosen later trades places with the one that was chosen now.
             tried = sensors[:end] if segment in others else np.append(others, segment)
             errors.append(self._log(self._env.evaluator.trial(tried)))
-        return inputs, -_weight(placed) * np.array(errors)
+        return inputs, inputs @ self._guide - _weight(placed) * np.array(errors)
 
     def _log(self, mae: float) -> float:
         """Relative to the error with no sensor. The floor keeps a perfect estimate finite."""

@@ -7,6 +7,9 @@ from sensorplace.plugins import is_plugin
 
 NETWORKS = ("shared", "flat")
 
+# Defaults for a policy that is meant for other cities. A larger or freer network learns its own by heart.
+FOR_OTHER_CITIES = {"width": 32, "weight_decay": 0.5, "guide": 0.08, "checkpoint_episodes": 3}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -22,6 +25,7 @@ class Settings:
     reward_trees: int = 15  # of a boosted interpolator at XGBoost's rate; later ones change little
     pool: int = 192  # candidates on offer in an episode (shared network)
     trials: int = 16  # candidates scored side by side at each step (shared network); 0 for none
+    guide: float = 0.0  # weight of a bonus for keeping the sensors representative (shared network)
 
     # The network
     network: str = "shared"
@@ -44,7 +48,7 @@ class Settings:
         positive = "budget steps envs refit_every reward_trees pool width batch replay checkpoint_episodes"
         for name in positive.split():
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 1)
-        for name in ("split", "seed", "trials", "weight_decay", "learning_rate"):
+        for name in ("split", "seed", "trials", "guide", "weight_decay", "learning_rate"):
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 0)
         for name in ("gamma", "dropout", "final_epsilon"):
             if not 0 <= getattr(self, name) <= 1:

@@ -18,7 +18,7 @@ from sensorplace.agents.episodes import Episodes
 from sensorplace.agents.networks import make_network
 from sensorplace.agents.policy import LearnedPolicy, load_policy
 from sensorplace.agents.provenance import TrainedOn
-from sensorplace.agents.settings import Settings
+from sensorplace.agents.settings import FOR_OTHER_CITIES, Settings
 from sensorplace.agents.terms import column_terms, term_names
 from sensorplace.cities import City, CitySource, load_city, split_city
 from sensorplace.envs import SensorPlacementEnv
@@ -48,6 +48,8 @@ def train(
     """
     sources: Sequence[Any] = cities if isinstance(cities, list | tuple) else [cities]
     loaded = [load_city(source) for source in sources]
+    if len(loaded) > 1 or settings.get("portable"):
+        settings = FOR_OTHER_CITIES | settings
     if start is not None:
         settings |= {name: getattr(start.settings, name) for name in ("network", "width", "dropout")}
     chosen = Settings(**settings)

@@ -1,5 +1,6 @@
 """The command line. Each command reads its arguments, calls one function and shows the result."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -27,6 +28,8 @@ app.command()(explain.explain)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack the letters of a street's name
     try:
         app(arguments, prog_name="sensorplace")
     except InputError as error:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from sensorplace.cli.printing import show
 from sensorplace.errors import InputError
 
 
@@ -36,7 +35,7 @@ def check(
 
     loaded = load_city(city[0])
     summary = summarise(loaded) | {"strategies": support(loaded.streets)}
-    show(json.dumps(summary, indent=2) if as_json else _text(summary))
+    print(json.dumps(summary, indent=2) if as_json else _text(summary))
 
 
 def _draft(files: list[str], out: Path) -> None:
@@ -48,13 +47,13 @@ def _draft(files: list[str], out: Path) -> None:
         raise InputError(f"{out} exists, and a draft would replace it. Move it, or name another with --out.")
     text = draft_city_file(files, out.parent)
     write_files(out.parent, {out.name: text})
-    show(text)
+    print(text)
     try:
         loaded = load_city(out)
     except InputError as error:
-        show(f"# Wrote {out}. Still to settle: {' '.join(str(error).splitlines())}")
+        print(f"# Wrote {out}. Still to settle: {' '.join(str(error).splitlines())}")
     else:
-        show(f"# Wrote {out}. It loads: {len(loaded.streets):,} segments, {loaded.observations:,} counts.")
+        print(f"# Wrote {out}. It loads: {len(loaded.streets):,} segments, {loaded.observations:,} counts.")
 
 
 def _text(summary: dict[str, Any]) -> str:

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from sensorplace.cli.printing import show
-
 
 def cities(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")] = False,
@@ -36,14 +34,14 @@ def cities(
             }
             for name, entry in CATALOGUE.items()
         ]
-        show(json.dumps(listed, indent=2))
+        print(json.dumps(listed, indent=2))
         return
-    show(f"{'city':10}{'segments':>8}{'size':>9}  {'counts':8}{'cached':8}publisher's licence")
+    print(f"{'city':10}{'segments':>8}{'size':>9}  {'counts':8}{'cached':8}publisher's licence")
     for name, entry in CATALOGUE.items():
         cached = "yes" if entry.cached else "no"
         size = f"{entry.segments:8,}{entry.size / 1e6:6.1f} MB"
-        show(f"{name:10}{size}  {entry.value:8}{cached:8}{entry.licence}")
-    show(
+        print(f"{name:10}{size}  {entry.value:8}{cached:8}{entry.licence}")
+    print(
         "\nAADT is the annual mean of a day's traffic, and AAWT that of a weekday's.\n"
         f"Source: {SOURCE}; on GitHub as {REPOSITORY}. {STREETS_CREDIT}\n"
         f"A city is fetched when first used, and kept in {entry.path.parent}.\n"

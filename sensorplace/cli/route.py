@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from sensorplace.cli.options import CityArgument, OutFolder
-from sensorplace.cli.printing import show
 from sensorplace.errors import InputError
 
 Cost = StrEnum("Cost", ["time", "length"])
@@ -60,11 +59,11 @@ def route(
     routed = route_trips(loaded, trips, max_distance=max_distance, columns=columns, **rules)
     write_routed_city(loaded, routed, out)
     for note in routed.notes:
-        show(note)
-    show(f"Routed {routed.routed:,} of {routed.trips:,} trips. Dropped:")
+        print(note)
+    print(f"Routed {routed.routed:,} of {routed.trips:,} trips. Dropped:")
     for reason, number in routed.dropped.items():
-        show(f"{number:>12,}  {REASONS[reason]}")
-    show(
+        print(f"{number:>12,}  {REASONS[reason]}")
+    print(
         f"{routed.counts.sum(dtype=int):,} passages on {len(routed.counts):,} segments, of which "
         f"{(~routed.counts.any(axis=1)).sum():,} got none. The city is in {out}."
     )

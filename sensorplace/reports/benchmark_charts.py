@@ -64,5 +64,6 @@ def sensor_maps(city: City, placements: pd.DataFrame, strategies: list[str]) -> 
         ids = own.loc[own["split"] == own["split"].iloc[0], "segment_id"]
         draw_streets(axes, city.streets)
         draw_sensors(axes, city.streets, np.array(city.rows_of(list(ids))))
-        axes.set_title(title_of(name), fontsize=10)
+        axes.set_anchor("N")
+        axes.set_title(title_of(name), fontsize=10, y=1)
     return figure

@@ -33,7 +33,7 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
     if pd.notna(best):
         row = rows.loc[best]
         sentences = [
-            f"{where}, {best} has the lowest test MAE, {number(row['mae'])} against "
+            f"{where}, the best strategy is {best}, with a test MAE of {number(row['mae'])} against "
             f"{number(random['mae'])} for the random median: "
             f"{_AGAINST_RANDOM[row['against_random']]}."
         ]
@@ -64,8 +64,8 @@ def overall_answer(summary: pd.DataFrame) -> str:
         return f"No strategy has an unbiased score in all {cities} cities. Each city's result is below."
     best = rows.loc[rows["ratio"].idxmin()]
     return (
-        f"Across {cities} cities, {best['strategy']} has the lowest test MAE, {_ratio(best)} times the random "
-        f"median's: {_AGAINST_RANDOM[best['against_random']]}."
+        f"Across {cities} cities, the best strategy is {best['strategy']}, with {_ratio(best)} times "
+        f"the random median's test MAE: {_AGAINST_RANDOM[best['against_random']]}."
     )
 
 

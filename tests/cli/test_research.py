@@ -98,7 +98,7 @@ def test_the_policy_in_the_docs_joins_from_the_command_line(run, tmp_path, monke
         == 0
     )
     assert len(pd.read_csv("out/results.csv").query("strategy == 'mine:Farthest'")) == 4
-    assert "Across 2 cities, mine:Farthest" in Path("out/report.html").read_text()
+    assert "Across 2 cities, the best strategy is mine:Farthest" in Path("out/report.html").read_text()
 
 
 @pytest.fixture(scope="module")

@@ -47,7 +47,7 @@ def test_differences_are_paired_so_a_small_steady_gain_is_clear():
     ]
     assert summary.loc["steady", "ratio"] == pytest.approx(39 / 40)
     answer = city_answer(summary.reset_index(), "A")
-    assert "steady has the lowest test MAE, 39.0 against 40.0" in answer
+    assert "is steady, with a test MAE of 39.0 against 40.0" in answer
     assert "no clear difference between it and noisy" in answer
 
 
