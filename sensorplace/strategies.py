@@ -13,6 +13,7 @@ from sensorplace.cities.features import STUDY_SETS
 from sensorplace.envs import Policy
 from sensorplace.errors import InputError, UnsupportedError, choices
 from sensorplace.explain.rule import load_rule
+from sensorplace.interpolation.prior.model import load_prior
 from sensorplace.plugins import is_plugin, load_plugin
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ _FIXED: dict[str, Callable[[], Policy]] = {
     "dispersion": baselines.Dispersion,
     "voronoi": baselines.Voronoi,
     "active-learning": baselines.ActiveLearning,
+    "variance-reduction": baselines.VarianceReduction,
     "oracle": baselines.Oracle,
 }
 _ON_FEATURES: dict[str, Callable[[str], Policy]] = {
@@ -35,7 +37,7 @@ _ON_FEATURES: dict[str, Callable[[str], Policy]] = {
     "coverage": baselines.Coverage,
     "facility-location": baselines.FacilityLocation,
 }
-_TRAINED = {"learned": SHIPPED, "rule": SHIPPED / "rule.json"}
+TRAINED = {"learned": SHIPPED, "rule": SHIPPED / "rule.json"}
 
 
 def make_policy(strategy: str | os.PathLike[str]) -> Policy:
@@ -46,12 +48,14 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
         return _FIXED[text]()
     if name in _ON_FEATURES:
         return _ON_FEATURES[name](argument if colon else "all")
+    if name == "variance-reduction" and argument:
+        return baselines.VarianceReduction(load_prior(Path(argument), argument))
     if name == "oracle" and argument.isdecimal() and int(argument):
         return baselines.Oracle(sample=int(argument))
     if name == "random-search" and argument.isdecimal() and int(argument):
         return baselines.RandomSearch(evaluations=int(argument))
 
-    path = _TRAINED.get(text, Path(text))
+    path = TRAINED.get(text, Path(text))
     if text and (path.is_dir() or path.name == "policy.json"):
         from sensorplace.agents.policy import load_policy
 
@@ -61,7 +65,7 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
     if is_plugin(text) and argument not in ("all", *STUDY_SETS):  # else a misspelt feature strategy
         return _own_policy(text)
     raise InputError(
-        f'Unknown strategy "{text}". {choices(name, [*_FIXED, *_ON_FEATURES, *_TRAINED])} '
+        f'Unknown strategy "{text}". {choices(name, [*_FIXED, *_ON_FEATURES, *TRAINED])} '
         "Or give a policy folder, a rule file, or package.module:Name."
     )
 
@@ -81,7 +85,7 @@ def all_strategies(streets: Streets) -> list[str]:
     studied = [
         f"{name}:{each}" for name in ("diversity", "redundancy", "coverage") for each in streets.feature_sets
     ]
-    return [*_FIXED, *studied, "facility-location", *_TRAINED]
+    return [*_FIXED, *studied, "facility-location", *TRAINED]
 
 
 def obstacle(policy: Policy, streets: Streets) -> str | None:
@@ -97,7 +101,7 @@ def obstacle(policy: Policy, streets: Streets) -> str | None:
 def support(streets: Streets) -> dict[str, str | None]:
     """The obstacle to each built-in strategy. The shipped ones work anywhere, so torch is not loaded."""
     names = all_strategies(streets)
-    return {name: None if name in _TRAINED else obstacle(make_policy(name), streets) for name in names}
+    return {name: None if name in TRAINED else obstacle(make_policy(name), streets) for name in names}
 
 
 def features_missed(policy: Policy, streets: Streets) -> list[str]:

@@ -5,6 +5,7 @@ from sensorplace.baselines.features import Coverage, Diversity, FacilityLocation
 from sensorplace.baselines.greedy import GreedyPolicy, Random
 from sensorplace.baselines.rankings import Betweenness, Closeness
 from sensorplace.baselines.spatial import Dispersion, Voronoi
+from sensorplace.baselines.variance import VarianceReduction
 
 __all__ = [
     "ActiveLearning",
@@ -19,5 +20,6 @@ __all__ = [
     "Random",
     "RandomSearch",
     "Redundancy",
+    "VarianceReduction",
     "Voronoi",
 ]

@@ -1,7 +1,6 @@
 """The policy that is made for the interpolator `prior`."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -11,9 +10,8 @@ from sensorplace.cities import Streets
 from sensorplace.envs import Placement
 from sensorplace.envs.reach import even_sample
 from sensorplace.interpolation.prior.description import NOISE, PARTS, describe
-from sensorplace.interpolation.prior.model import Prior, load_prior, shipped_prior
+from sensorplace.interpolation.prior.model import Prior, shipped_prior
 
-NAME = "variance-reduction"
 SERVED = 600  # segments that stand for the whole city
 _LEVEL_VARIANCE = 1.0
 
@@ -33,14 +31,6 @@ class VarianceReduction(GreedyPolicy):
         doubt = placement.remember(self, lambda: _Doubt(self.prior, placement.streets))
         doubt.catch_up(placement.sensors)
         return np.asarray(doubt.shared / doubt.own)
-
-
-def variance_reduction(strategy: str) -> VarianceReduction | None:
-    """The policy for `variance-reduction` or `variance-reduction:PRIOR.json`. None for any other name."""
-    name, _, file = strategy.partition(":")
-    if name != NAME:
-        return None
-    return VarianceReduction(load_prior(Path(file), file)) if file else VarianceReduction()
 
 
 class _Doubt:

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import IntArray
-from sensorplace.baselines import ActiveLearning
+from sensorplace.baselines import ActiveLearning, VarianceReduction
 from sensorplace.baselines.adaptive import Reference
-from sensorplace.baselines.variance import NAME, variance_reduction
 from sensorplace.cities import City, CitySource, load_city
 from sensorplace.cities.reading import SegmentList
 from sensorplace.cities.reading.log import quoted, some
@@ -21,10 +20,11 @@ from sensorplace.planning.reasons import circumstances, motive
 from sensorplace.planning.sites import REPLACEMENTS, replacements, site_table
 from sensorplace.planning.validation import faults
 from sensorplace.progress import progress
-from sensorplace.strategies import features_missed, make_policy
+from sensorplace.strategies import TRAINED, features_missed, make_policy
 
-DEFAULT_STRATEGY = NAME
+DEFAULT_STRATEGY = "variance-reduction"
 WHY_DEFAULT = "Of all strategies, it gave the best estimates in cities that it had never seen."
+_READ_COUNTS = (ActiveLearning, Reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +92,18 @@ def place(
     notes = [*existing.notes, *limits.notes, *_about_existing(limits, sensors[:old])]
     if missed := features_missed(policy, streets):
         notes.append(f"{name} had to do without {', '.join(missed)}, which the street file lacks.")
-    elif name == NAME and "road_class" not in streets.features:
+    elif isinstance(policy, VarianceReduction) and "road_class" not in streets.features:
         notes.append("The street file gives no road class. With one, the plan would be better.")
     return Plan(city, table, sensors, name, constraints, limits, notes)
+
+
+def needs_counts(strategy: str) -> bool:
+    """Whether `place` refuses this strategy. The shipped ones need none, so torch is not loaded.
+
+    >>> needs_counts("active-learning"), needs_counts("dispersion")
+    (True, False)
+    """
+    return strategy not in TRAINED and isinstance(make_policy(strategy), _READ_COUNTS)
 
 
 @dataclass
@@ -116,11 +125,10 @@ class _Recorder:
 
 def _policy(strategy: str | os.PathLike[str] | Policy) -> tuple[str, Policy]:
     if isinstance(strategy, str | os.PathLike):
-        name = os.fspath(strategy)
-        policy = variance_reduction(name) or make_policy(name)
+        name, policy = os.fspath(strategy), make_policy(strategy)
     else:
         name, policy = type(strategy).__name__, strategy
-    if isinstance(policy, ActiveLearning | Reference):
+    if isinstance(policy, _READ_COUNTS):
         raise InputError(
             f"{name} needs the counts of the sites that it tries, and a plan is made before any are known. "
             f"Use another strategy, such as {DEFAULT_STRATEGY}."

@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from sensorplace.baselines.variance import variance_reduction
 from sensorplace.cities import City, CitySource, load_city
 from sensorplace.envs import Constraints
 from sensorplace.envs.environment import existing_rows
@@ -105,7 +104,7 @@ def benchmark(
     roles = pd.concat(
         [_roles(loaded[name], setup) for name in loaded for setup in setups[name]], ignore_index=True
     )
-    load = functools.cache(lambda name: variance_reduction(name) or make_policy(name))
+    load = functools.cache(make_policy)
     lineups = {name: line_up(city, strategies, numbers, load) for name, city in loaded.items()}
     settings = {
         "budgets": budgets,
@@ -123,13 +122,6 @@ def benchmark(
     seen = [(name, each.name) for name, each in priors if has_seen(each, loaded[name].streets)]
     contents = {f"{each.name} for {name}": digest(each.text()) for name, each in priors}
     contents |= {f"the constraints on {name}": digest(*vars(each).values()) for name, each in limits.items()}
-    for name, lineup in lineups.items():
-        for (strategy, _), policy in lineup.policies.items():
-            if has_seen(policy, loaded[name].streets):
-                lineup.trained_here.add(strategy)
-                lineup.notes.append(
-                    f"{name}: {strategy} was trained on this city, so its scores here flatter it."
-                )
 
     kept = Journal(folder, settings | contents | _identities(loaded, lineups), resume)
     units = {

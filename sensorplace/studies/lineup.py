@@ -13,6 +13,7 @@ from sensorplace.envs import Policy
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.storage import digest
 from sensorplace.strategies import all_strategies, features_missed, make_policy, obstacle
+from sensorplace.studies.prior_training import has_seen
 
 Strategy = str | os.PathLike[str] | Policy
 Strategies = str | Sequence[Strategy] | Mapping[str, Strategy]
@@ -89,6 +90,8 @@ def _enter(lineup: Lineup, city: City, name: str, by_split: Mapping[int, Policy]
             lineup.notes.append(
                 f"{city.name}: {name} works without {', '.join(missed)}, which the city lacks."
             )
+        if has_seen(policy, city.streets):
+            lineup.trained_here.add(name)
         if isinstance(policy, TrainedPolicy):
             own_splits[id(policy)] = policy.own_split(city)
             if any(each.split is None and each.is_about(city.streets) for each in policy.cities):
