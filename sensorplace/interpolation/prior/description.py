@@ -26,7 +26,7 @@ TERMS = (
     "size_nearby",
 )
 # The parts of the covariance. The first are products of coordinates, the next fall off with distance.
-LINEAR = ("slope", "terms", "own_features")
+LINEAR = ("slope", "class_slope", "terms", "own_features")
 DECAYING = (
     "type",
     "own_type",
@@ -37,6 +37,8 @@ DECAYING = (
     "quarter_type",
     "block_type",
     "street",
+    "build",
+    "quarter_build",
 )
 NOISE = ("noise", "minor_noise")
 PARTS = (*LINEAR, *DECAYING, *NOISE)
@@ -79,10 +81,15 @@ class Description:
         strange = pd.get_dummies(road.where(np.isnan(level))).to_numpy(float)
         kind = np.column_stack([rank, link, lanes / 2, speed / 3, oneway / 2, strange / 2])
         own = np.column_stack([_own_features(streets), strange - strange.mean(axis=0)])
+        # The same without the road class, for a city whose classes say little about its traffic.
+        build = np.column_stack([lanes, speed / 1.5, oneway / 2, no_lanes / 2])
         self._minor = np.exp(-(rank - rank.mean()))
         self._spaces = {
             "terms": self.terms,
+            "class_slope": (rank - rank.mean())[:, None],
             "own_features": own,
+            "build": build / 2,
+            "quarter_build": np.column_stack([places / 700, build]),
             "type": kind / 2,
             "own_type": np.column_stack([kind / 2, own / 2, places / (4 * radius)]),
             "region": places / radius,
