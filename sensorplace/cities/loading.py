@@ -11,6 +11,7 @@ import pandas as pd
 
 from sensorplace.cities.catalogue import CATALOGUE, city_file_of
 from sensorplace.cities.city import City
+from sensorplace.cities.long_demo import simulate_years
 from sensorplace.cities.reading.assembly import assemble
 from sensorplace.cities.reading.log import Log
 from sensorplace.cities.reading.settings import read_city_file, settings_of
@@ -19,7 +20,7 @@ from sensorplace.errors import InputError, choices
 
 CitySource: TypeAlias = City | str | os.PathLike[str] | pd.DataFrame | nx.Graph
 
-_demo = lru_cache(maxsize=2)(simulate_city)
+_SIMULATED = {"demo": lru_cache(maxsize=2)(simulate_city), "demo-long": lru_cache(maxsize=2)(simulate_years)}
 
 
 def load_city(source: CitySource, **settings: Any) -> City:
@@ -54,8 +55,8 @@ def load_city(source: CitySource, **settings: Any) -> City:
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return load({"name": path.stem, "segments": {"file": path}}, str(path), bare=True)
     name, colon, size = str(source).lower().partition(":")
-    if name == "demo" and (size.isdecimal() or not size):
-        return built(_demo(int(size)) if size else _demo())
+    if name in _SIMULATED and (size.isdecimal() or not size):
+        return built(_SIMULATED[name](int(size)) if size else _SIMULATED[name]())
     if name in CATALOGUE and not colon:
         return load(city_file_of(name), name)
     if os.path.isdir(path):  # noqa: PTH112
@@ -64,7 +65,7 @@ def load_city(source: CitySource, **settings: Any) -> City:
         )
     raise InputError(
         f"{source}: no such city. Give a city.toml, its folder, a segments file, or a built-in name. "
-        + choices(name, ["demo", *CATALOGUE])
+        + choices(name, [*_SIMULATED, *CATALOGUE])
     )
 
 
