@@ -13,50 +13,74 @@ if TYPE_CHECKING:
     from sensorplace.explain.explanation import explain_policy
     from sensorplace.planning.estimating import estimate
     from sensorplace.planning.placing import place
+    from sensorplace.planning.scheduling import schedule
+    from sensorplace.planning.timetable import Fieldwork
     from sensorplace.reports.benchmark_report import write_benchmark
+    from sensorplace.reports.debias_report import write_debiasing
     from sensorplace.reports.estimate_report import write_estimates
     from sensorplace.reports.explanation_report import write_explanation
     from sensorplace.reports.plan_report import write_plan
+    from sensorplace.reports.schedule_report import write_schedule
+    from sensorplace.reports.temporary_report import write_temporary
     from sensorplace.strategies import make_policy
     from sensorplace.studies.benchmarking import benchmark
+    from sensorplace.studies.debiasing import debias
+    from sensorplace.studies.temporary import compare_temporary
 
 __all__ = [
     "City",
     "Constraints",
+    "Fieldwork",
     "InputError",
     "benchmark",
+    "compare_temporary",
+    "debias",
     "estimate",
     "explain_policy",
     "load_city",
     "make_policy",
     "place",
+    "schedule",
     "simulate_city",
     "train",
     "write_benchmark",
+    "write_debiasing",
     "write_estimates",
     "write_explanation",
     "write_plan",
+    "write_schedule",
+    "write_temporary",
 ]
 
 gymnasium.register("sensorplace/SensorPlacement-v0", entry_point="sensorplace.envs:SensorPlacementEnv")
+gymnasium.register(
+    "sensorplace/TemporaryPlacement-v0", entry_point="sensorplace.envs.temporary:TemporaryPlacementEnv"
+)
 
 # Imported on first use, so that `sensorplace --help` waits for neither pandas nor torch.
 _HOMES = {
     "City": "cities",
     "Constraints": "envs",
+    "Fieldwork": "planning.timetable",
     "InputError": "errors",
     "benchmark": "studies.benchmarking",
+    "compare_temporary": "studies.temporary",
+    "debias": "studies.debiasing",
     "estimate": "planning.estimating",
     "explain_policy": "explain.explanation",
     "load_city": "cities",
     "make_policy": "strategies",
     "place": "planning.placing",
+    "schedule": "planning.scheduling",
     "simulate_city": "cities",
     "train": "agents.training",
     "write_benchmark": "reports.benchmark_report",
+    "write_debiasing": "reports.debias_report",
     "write_estimates": "reports.estimate_report",
     "write_explanation": "reports.explanation_report",
     "write_plan": "reports.plan_report",
+    "write_schedule": "reports.schedule_report",
+    "write_temporary": "reports.temporary_report",
 }
 
 

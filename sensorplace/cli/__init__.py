@@ -6,7 +6,21 @@ from collections.abc import Sequence
 
 import typer
 
-from sensorplace.cli import benchmark, check, cities, demo, estimate, explain, place, prior, route, train
+from sensorplace.cli import (
+    benchmark,
+    check,
+    cities,
+    debias,
+    demo,
+    estimate,
+    explain,
+    place,
+    prior,
+    route,
+    schedule,
+    temporary,
+    train,
+)
 from sensorplace.errors import InputError
 
 app = typer.Typer(
@@ -21,10 +35,13 @@ app.command()(cities.cities)
 app.command()(route.route)
 app.command()(place.place)
 app.command()(estimate.estimate)
+app.command()(schedule.schedule)
 app.command()(train.train)
 app.command()(prior.train_prior)
 app.command()(benchmark.benchmark)
 app.command()(explain.explain)
+app.command()(temporary.temporary)
+app.command()(debias.debias)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

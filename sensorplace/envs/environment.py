@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from sensorplace.arrays import BoolArray, FloatArray
+from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City, CitySource, load_city, split_city
 from sensorplace.envs.constraints import Constraints, rows_of
 from sensorplace.envs.placement import Placement
@@ -84,14 +84,15 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         self.existing = existing_rows(self.city, existing)
         self.limits = None if constraints is None else constraints.on(self.city)
         self.split = split_city(self.city, split, self.existing)
-        self.evaluator = Evaluator(self.city, self.split.validation, make_interpolator(interpolator))
+        self.interpolator = make_interpolator(interpolator)
+        self.evaluator = Evaluator(self.city, self.split.validation, self.interpolator)
         self.placement = self._start(np.random.default_rng(0))
         if self.placement.done:
             raise InputError(f"The budget is {budget}, and so many sensors exist already. Raise it.")
         self._steps_left = 0
         self._mae = 0.0
 
-        n, vectors = len(self.city.streets), self.city.streets.vectors()
+        n, vectors = len(self._open()), self.city.streets.vectors()
         bound = max(1.0, float(np.abs(vectors).max()))
         self.action_space = gymnasium.spaces.Discrete(n)
         self.observation_space = gymnasium.spaces.Box(-bound, bound, (n + vectors.size,), np.float32)
@@ -109,12 +110,12 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         if not self._steps_left:
             raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
         if not self.action_space.contains(action):
-            raise ValueError(f"Action {action!r} is no row number from 0 to {len(self.city.streets) - 1}.")
+            raise ValueError(f"Action {action!r} is no row number from 0 to {len(self._open()) - 1}.")
         placement, before = self.placement, self._mae
-        valid = placement.mask[action]
+        valid = self._open()[action]
         if valid:
-            placement.add(int(action), self.city.counts)
-            full = placement.done or (len(placement.sensors) - len(self.existing)) % self.refit_every == 0
+            self._take(int(action))
+            full = placement.done or (len(self._taken()) - len(self.existing)) % self.refit_every == 0
             self._mae = self.evaluator.update(placement.readings, full=full)
         terminated = placement.done
         self._steps_left = 0 if terminated else self._steps_left - 1
@@ -123,7 +124,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
 
     def action_masks(self) -> BoolArray:
         """True for each valid action. sb3-contrib's MaskablePPO looks for this name."""
-        return self.placement.mask.copy()
+        return self._open().copy()
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -145,9 +146,18 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
             self.limits,
         )
 
+    def _open(self) -> BoolArray:
+        return self.placement.mask
+
+    def _take(self, action: int) -> None:
+        self.placement.add(action, self.city.counts)
+
+    def _taken(self) -> IntArray:
+        return self.placement.sensors
+
     def _observation(self) -> FloatArray:
-        chosen = np.zeros(len(self.city.streets), dtype=np.float32)
-        chosen[self.placement.sensors] = 1
+        chosen = np.zeros(len(self._open()), dtype=np.float32)
+        chosen[self._taken()] = 1
         return np.concatenate([chosen, self.city.streets.vectors().ravel()])
 
     def _info(self, *, invalid: bool) -> dict[str, Any]:

@@ -1,11 +1,14 @@
-"""A plain check of a finished plan. It shares no code with the mask, so it can catch the mask's faults."""
+"""Plain checks of finished plans. They share no code with the search, so they can catch its faults."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
+import pandas as pd
+
 from sensorplace.cities import Streets
 from sensorplace.envs.constraints import Limits
+from sensorplace.planning.timetable import Timetable
 
 
 def faults(
@@ -40,4 +43,32 @@ def faults(
             found.append(f"{name} has {held[district]} sensors, and needs {limits.least[district]}")
         if held[district] > limits.most[district] and district in enlarged:
             found.append(f"{name} has {held[district]} sensors, and may have {limits.most[district]}")
+    return found
+
+
+def schedule_faults(table: pd.DataFrame, timetable: Timetable, days: int) -> list[str]:
+    """Everything that is wrong with the dates and devices of a schedule, which has a row a sensor-day."""
+    work, dates = timetable.work, list(timetable.dates.strftime("%Y-%m-%d"))
+    place = {date: at for at, date in enumerate(dates)}
+    found = [] if len(table) == days else [f"it has {len(table)} sensor-days, not {days}"]
+    if outside := sorted(set(table["date"]) - set(dates)):
+        return [*found, f"{outside[0]} is outside the period"]
+    for column in ("device", "segment_id"):
+        twice = table[table.duplicated([column, "date"])]
+        found += [f"{column} {row[column]} is booked twice on {row['date']}" for _, row in twice.iterrows()]
+    found += [f"there is no device {each}" for each in set(table["device"]) if not 1 <= each <= work.devices]
+
+    last_day: dict[int, int] = {}
+    for visit, rows in table.sort_values("date").groupby("visit", sort=False):
+        own, device = [place[date] for date in rows["date"]], rows["device"].iloc[0]
+        if (
+            own != list(range(own[0], own[0] + work.visit_days))
+            or len(set(zip(rows["device"], rows["segment_id"], strict=True))) > 1
+        ):
+            found.append(f"visit {visit} is not {work.visit_days} days running with one device in one place")
+        if timetable.avoided[own].any() or not (timetable.working[own[0]] and timetable.working[own[-1]]):
+            found.append(f"visit {visit} uses a date that is not allowed")
+        if device in last_day and timetable.working[last_day[device] + 1 : own[0]].sum() < work.move_days:
+            found.append(f"device {device} has too few days to move before visit {visit}")
+        last_day[device] = own[-1]
     return found

@@ -1,0 +1,53 @@
+"""`sensorplace temporary`."""
+
+from typing import Annotated
+
+import typer
+
+from sensorplace.cli.options import CityArgument, OutFolder, Seed, whole_numbers
+
+
+def temporary(
+    city: CityArgument,
+    out: OutFolder,
+    strategies: Annotated[
+        str,
+        typer.Option("--strategies", "--strategy", help="Where locations come from, with commas between."),
+    ] = "dispersion,random",
+    days: Annotated[
+        str | None,
+        typer.Option(help="Budgets in sensor-days, with commas between.", show_default="two that fit"),
+    ] = None,
+    permanent: Annotated[
+        str | None,
+        typer.Option(help="Numbers of permanent sensors to compare with.", show_default="10,25,50"),
+    ] = None,
+    splits: Annotated[int, typer.Option(help="How many splits, numbered from 0.")] = 10,
+    draws: Annotated[int, typer.Option(help="Sets of random dates on each split.")] = 3,
+    interpolator: Annotated[str, typer.Option(help="paper, robust, prior or a prior's file.")] = "paper",
+    daily: Annotated[
+        bool, typer.Option("--daily", help="Add the counts up by day first: much faster.")
+    ] = False,
+    seed: Seed = 0,
+) -> None:
+    """Compare ways of using portable counters, on a city with counts over many days (or demo-long)."""
+    from sensorplace.cities import load_city
+    from sensorplace.reports.temporary_report import temporary_answers, write_temporary
+    from sensorplace.storage import require_writable
+    from sensorplace.studies.temporary import compare_temporary
+
+    require_writable(out)
+    study = compare_temporary(
+        load_city(city, **({"counts": {"resample": "day"}} if daily else {})),
+        strategies,
+        None if days is None else whole_numbers(days, "--days"),
+        None if permanent is None else whole_numbers(permanent, "--permanent"),
+        splits,
+        draws=draws,
+        interpolator=interpolator,
+        seed=seed,
+    )
+    write_temporary(study, out)
+    print(
+        *study.city.notes, *temporary_answers(study), *study.notes, f"Wrote {out / 'report.html'}", sep="\n"
+    )

@@ -1,0 +1,96 @@
+"""A field plan for portable counters: which device counts where, and when."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sensorplace.cities import CitySource, load_city
+from sensorplace.cities.reading import SegmentList
+from sensorplace.cities.reading.log import some
+from sensorplace.envs import Constraints, Policy
+from sensorplace.envs.constraints import rows_of
+from sensorplace.envs.reserve import NoRoomError
+from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
+from sensorplace.errors import InputError, require_at_least
+from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, place
+from sensorplace.planning.timetable import Fieldwork, Timetable
+from sensorplace.planning.validation import schedule_faults
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    plan: Plan  # the locations, after any existing sensors
+    table: pd.DataFrame  # one row a sensor-day, by visit
+    timetable: Timetable
+    notes: Sequence[str]
+
+
+def schedule(
+    city: CitySource,
+    days: int,
+    work: Fieldwork,
+    strategy: str | os.PathLike[str] | Policy = DEFAULT_STRATEGY,
+    *,
+    visits: int = 1,
+    existing: Sequence[int | str] | SegmentList = (),
+    constraints: Constraints | None = None,
+    seed: int = 0,
+) -> Schedule:
+    """Spend `days` sensor-days, with `visits` to each location, in the order of `strategy`. Reads no count.
+
+    `existing` sensors are permanent: they are not visited, and the locations complement them.
+
+    >>> len(schedule("demo:200", 14, Fieldwork(start="2027-03-01", end="2027-03-31", devices=2)).table)
+    14
+    """
+    require_at_least("The number of days", days, 1)
+    require_at_least("The number of visits to a location", visits, 1)
+    timetable, each = Timetable(work), work.visit_days * visits
+    most = len(timetable.tightest()) * work.devices // visits * each * (visits <= len(timetable.tightest()))
+    if days > most:
+        raise InputError(
+            f"{days:,} sensor-days do not fit: only {most:,} do, with {some(work.devices, 'device')} from "
+            f"{timetable.dates[0]:%Y-%m-%d} to {timetable.dates[-1]:%Y-%m-%d}. "
+            "Lower --days, add devices, or allow more dates."
+        )
+    if days % each:
+        raise InputError(
+            f"{days} sensor-days do not divide into {each} a location. "
+            f"Use {days // each * each or each} days, or another multiple of {each}."
+        )
+
+    city, sites = load_city(city), days // each
+    if not isinstance(existing, SegmentList):
+        existing = SegmentList(rows_of(city, existing, "Existing sensor"), {}, [])
+    old = len(existing.rows)
+    try:
+        plan = place(city, old + sites, strategy, existing=existing, constraints=constraints, seed=seed)
+    except NoRoomError as error:
+        raise InputError(
+            f"{days:,} sensor-days do not fit: only {(error.fits - old) * each:,} do, at {each} a location. "
+            f"Lower --days, or raise --visits. As a plan of locations: {error}"
+        ) from error
+
+    # With no more devices than locations, two visits to one location cannot overlap.
+    firsts, devices = timetable.spread(sites * visits, min(work.devices, sites))
+    visit = np.repeat(np.arange(sites * visits), work.visit_days)
+    dates = timetable.dates[firsts[visit] + np.arange(days) % work.visit_days]
+    table = plan.table.iloc[old + visit % sites].reset_index(drop=True)
+    table = table.assign(date=dates.strftime("%Y-%m-%d"), device=devices[visit] + 1, visit=visit + 1)
+    table["weekday"] = np.array(WEEKDAYS)[dates.day_of_week]
+    table["rank"] -= old
+    first = ["segment_id", "date", "device", "lon", "lat", "name", "weekday", "visit", "rank"]
+    table = table[[*first, *table.filter(regex="^(replacement|district)")]]
+    if found := schedule_faults(table, timetable, days):
+        raise InputError(f"The schedule is not valid: {'; '.join(found[:3])}. Please report this fault.")
+    return Schedule(plan, table, timetable, _gaps(dates))
+
+
+def _gaps(dates: pd.DatetimeIndex) -> list[str]:
+    missed = [name for number, name in enumerate(WEEKDAYS) if number not in dates.day_of_week]
+    missed += [name for number, name in enumerate(SEASONS) if number not in seasons_of(dates)]
+    rest = "Estimates for those times will rest on another city's pattern."
+    return [f"Nothing is counted on or in: {', '.join(missed)}. {rest}"] if missed else []

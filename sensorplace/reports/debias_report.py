@@ -1,0 +1,65 @@
+"""The files that the check of proxy counts writes."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sensorplace.reports.page import BLUE, GREY, image, number, panels, render
+from sensorplace.storage import csv_text, versioned_json, write_files
+from sensorplace.studies.debiasing import Debiasing
+from sensorplace.studies.statistics import verdict
+
+FORMAT_VERSION = 1
+_WORDS = {"better": "beats", "worse": "is worse than"}
+
+
+def write_debiasing(found: Debiasing, out: str | Path) -> None:
+    """Write report.html, results.csv (by fold), summary.csv (their means) and debias.json."""
+    answer, means = debias_answer(found), found.means.reset_index()
+    page = render(
+        "debias.html",
+        f"Proxy counts against true ones: {found.city.title}",
+        [found.city.credit],
+        answer=answer,
+        means=_shown(means),
+        folds=_shown(found.results),
+        chart=image(_chart(found)),
+        notes=found.notes,
+    )
+    record = {"city": found.city.title, "answer": answer, "notes": found.notes}
+    files = {
+        "results.csv": csv_text(found.results),
+        "summary.csv": csv_text(means),
+        "debias.json": versioned_json("debias", FORMAT_VERSION, record),
+        "report.html": page,
+    }
+    write_files(Path(out), files)
+
+
+def debias_answer(found: Debiasing) -> str:
+    mae, difference = found.means["mae"], found.difference
+    low, high = (number(end, mae["corrected"], "+") for end in difference[1:])
+    words = _WORDS.get(verdict(difference), "does not clearly beat")
+    return (
+        f"The correction {words} simply scaling the proxy: "
+        f"over {found.results['segment_id'].nunique()} locations left out in turn, its MAE is "
+        f"{number(mae['corrected'])} against {number(mae['scaled'])} "
+        f"(95% interval of the difference: {low} to {high})."
+    )
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table.assign(**{name: table[name].map(number) for name in ("mae", "rmse", "mape")})
+    names = {"segment_id": "Segment", "mae": "MAE", "rmse": "RMSE", "mape": "MAPE, %"}
+    return shown.rename(columns=lambda name: names.get(name, name.capitalize()))
+
+
+def _chart(found: Debiasing) -> Figure:
+    mae = found.results.pivot(index="segment_id", columns="method", values="mae")
+    figure, (axes,) = panels(1, 4.8, 4.4)
+    axes.scatter(mae["scaled"], mae["corrected"], s=16, color=BLUE)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    top = 1.05 * mae[["scaled", "corrected"]].max(axis=None) or 1
+    axes.set(xlim=(0, top), ylim=(0, top), xlabel="MAE of the scaled proxy", ylabel="MAE of the correction")
+    return figure

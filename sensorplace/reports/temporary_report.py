@@ -1,0 +1,168 @@
+"""The files that a study of temporary sensors writes."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sensorplace.reports.page import BLUE, GREY, ORANGE, image, label, number, panels, render
+from sensorplace.storage import csv_text, versioned_json, write_files
+from sensorplace.studies.temporary import COMPARISONS, TemporaryStudy
+from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
+
+FORMAT_VERSION = 1
+TITLES = {
+    "duration": ("Duration", "single days do best"),
+    "revisit": ("Rotate or revisit", "1 day a location beats 10, by 7% in Berlin and 21% in Manhattan"),
+    "weekday": ("Weekday", "an even spread is safest, and Sunday worst"),
+    "season": ("Season", "an even spread is safest, and summer worst"),
+    "permanent": (
+        "Against permanent",
+        "one day at every location has 11.8% and 4.4% more error than all days",
+    ),
+}
+
+
+def write_temporary(study: TemporaryStudy, out: str | Path) -> None:
+    """Write report.html, results.csv, summary.csv, equivalents.csv and temporary.json."""
+    summary, equivalents = summarise_schemes(study.results), equivalent_counts(study.results)
+    record = {"city": study.city.title, **study.settings, "skipped": study.skipped, "notes": study.notes}
+    page = render(
+        "temporary.html",
+        f"Temporary sensors: {study.city.title}",
+        [study.city.credit],
+        answers=temporary_answers(study),
+        sections=[
+            _section(key, part) for key in COMPARISONS if len(part := summary[summary["comparison"] == key])
+        ],
+        equivalents=_equivalents_table(equivalents),
+        settings=study.settings,
+        notes=study.notes,
+    )
+    files = {
+        "results.csv": csv_text(study.results),
+        "summary.csv": csv_text(summary),
+        "equivalents.csv": csv_text(equivalents),
+        "temporary.json": versioned_json("temporary", FORMAT_VERSION, record),
+        "report.html": page,
+    }
+    write_files(Path(out), files)
+
+
+def temporary_answers(study: TemporaryStudy) -> list[str]:
+    """A sentence for each comparison, for the first strategy at the largest budget."""
+    summary, answers = summarise_schemes(study.results), []
+    for key in COMPARISONS:
+        if key in study.skipped:
+            answers.append(f"{TITLES[key][0]}: skipped, because {study.skipped[key]}")
+            continue
+        part = summary[(summary["comparison"] == key) & (summary["strategy"] == summary["strategy"].iloc[0])]
+        part = part[(part["budget"] == part["budget"].max()) & (part["verdict"] != "")]
+        if part.empty:
+            answers.append(f"{TITLES[key][0]}: skipped, because some splits have no location that serves it.")
+            continue
+        worst = part.loc[part["change"].idxmax()]
+        answer = (
+            f"{TITLES[key][0]} ({worst['strategy']}, {worst['budget']} sensor-days): "
+            f"against {worst['reference']}, the error changes by {_change(worst)} with {worst['scheme']}"
+            f"{', the weakest' if len(part) > 1 else ''}: {worst['verdict']}."
+        )
+        if better := list(part["scheme"][part["verdict"] == "better"]):
+            answer += f" Clearly better: {', '.join(better)}."
+        answers.append(answer)
+    for _, row in (
+        equivalent_counts(study.results).query("strategy == strategy.iloc[0]").iterrows()
+        if len(summary)
+        else ()
+    ):
+        answers.append(
+            f"{row['permanent']} permanent sensors equal {_count(row, 'days')} single days"
+            f"{_count_range(row)}."
+        )
+    return answers
+
+
+def _change(row: pd.Series) -> str:
+    ends = "" if np.isnan(row["change_low"]) else f" ({row['change_low']:+.1f} to {row['change_high']:+.1f})"
+    return "" if np.isnan(row["change"]) else f"{row['change']:+.1f}%{ends}"
+
+
+def _count(row: pd.Series, name: str) -> str:
+    if np.isinf(row[name]):
+        return f"more than {row['curve_to']:,}"
+    return f"{'at most ' if row[name] <= row['curve_from'] else ''}{row[name]:,.0f}"
+
+
+def _count_range(row: pd.Series) -> str:
+    return (
+        ""
+        if np.isnan(row["days_low"])
+        else f" (from {_count(row, 'days_low')} to {_count(row, 'days_high')})"
+    )
+
+
+def _equivalents_table(equivalents: pd.DataFrame) -> pd.DataFrame:
+    rows = [
+        (row["strategy"], row["permanent"], _count(row, "days") + _count_range(row))
+        for _, row in equivalents.iterrows()
+    ]
+    return pd.DataFrame(rows, columns=["Locations", "Permanent sensors", "Single days"])
+
+
+def _section(key: str, part: pd.DataFrame) -> dict[str, Any]:
+    scale = part["mae"].median()
+    part = part.sort_values(["strategy", "budget"], kind="stable")
+    table = pd.DataFrame(
+        {
+            "Locations": part["strategy"],
+            "Sensors" if key == "permanent" else "Sensor-days": part["budget"],
+            "Scheme": part["scheme"],
+            "Test MAE": [number(each, scale) for each in part["mae"]],
+            "±": [number(each, scale) for each in part["mae_high"] - part["mae"]],
+            "Change": part.apply(_change, axis=1),
+            "Verdict": part["verdict"],
+        }
+    )
+    chart = _curves(part) if key == "permanent" else _changes(part)
+    return {
+        "key": key,
+        "title": TITLES[key][0],
+        "claim": TITLES[key][1],
+        "table": table,
+        "chart": image(chart),
+    }
+
+
+def _changes(part: pd.DataFrame) -> Figure:
+    names = list(part["scheme"].unique())
+    figure, grid = panels(part["strategy"].nunique(), 4.8, 1.3 + 0.32 * len(names), 2, sharex=True)
+    for axes, (strategy, own) in zip(grid, part.groupby("strategy", sort=False), strict=True):
+        for at, (budget, rows) in enumerate(own.groupby("budget")):
+            y = rows["scheme"].map(names.index) + 0.5 * ((at + 0.5) / own["budget"].nunique() - 0.5)
+            half = (rows["change_high"] - rows["change"]).fillna(0)
+            colour = (ORANGE, BLUE, GREY)[at % 3]
+            axes.errorbar(
+                rows["change"].fillna(0), y, xerr=half, fmt="o", ms=4, color=colour, label=f"{budget} days"
+            )
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.set_yticks(range(len(names)), names)
+        axes.set(
+            ylim=(len(names) - 0.5, -0.5), title=label(strategy), xlabel=f"Change in MAE from {names[0]}, %"
+        )
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    return figure
+
+
+def _curves(part: pd.DataFrame) -> Figure:
+    figure, grid = panels(part["strategy"].nunique(), 4.8, 3.4, 2, sharey=True)
+    for axes, (strategy, own) in zip(grid, part.groupby("strategy", sort=False), strict=True):
+        for (scheme, rows), colour in zip(own.groupby("scheme"), (BLUE, ORANGE), strict=False):
+            axes.plot(rows["budget"], rows["mae"], "o-", ms=4, color=colour, label=scheme)
+            axes.fill_between(
+                rows["budget"], rows["mae_low"], rows["mae_high"], color=colour, alpha=0.12, lw=0
+            )
+        axes.set(title=label(strategy), xlabel="Locations", ylabel="Test MAE")
+    grid[0].legend(frameon=False)
+    return figure
