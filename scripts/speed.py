@@ -192,7 +192,9 @@ def voronoi(city: City) -> Iterator[Row]:
 
     Voronoi().scores(placement)
     ours, scores = timed(lambda: Voronoi().scores(placement))
-    baseline, expected = timed(lambda: [plain(candidate) for candidate in np.flatnonzero(placement.mask)])
+    baseline, expected = timed(
+        lambda: [plain(candidate) for candidate in np.flatnonzero(placement.mask).tolist()]
+    )
     gap = np.abs((1 - scores[placement.mask]) / expected - 1).max()
     check = f"Gini within {gap:.0e}"
     yield Row(

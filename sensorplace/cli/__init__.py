@@ -18,6 +18,7 @@ from sensorplace.cli import (
     prior,
     route,
     schedule,
+    serve,
     temporary,
     train,
 )
@@ -36,6 +37,7 @@ app.command()(route.route)
 app.command()(place.place)
 app.command()(estimate.estimate)
 app.command()(schedule.schedule)
+app.command()(serve.serve)
 app.command()(train.train)
 app.command()(prior.train_prior)
 app.command()(benchmark.benchmark)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -86,8 +87,17 @@ def _layer(path: Path, source: Source, log: Log) -> tuple[str, str | None]:
 def _geojson(path: Path, source: Source, log: Log) -> pd.DataFrame:
     """GDAL reads the geometry. The properties are taken as written, since GDAL would give them one type."""
     text = read_text(path, source, log)
+
+    def without_link(member: dict[str, Any]) -> dict[str, Any]:
+        """GDAL would fetch a CRS that is a link. It reads the key in either case, and in any geometry."""
+        for crs in (value for key, value in member.items() if key.lower() == "crs"):
+            stated = json.dumps(crs).lower() if isinstance(crs, dict) else ""
+            if re.search(r'"(href|url)"|/vsi|://(?!www\.opengis\.net/def/crs/)', stated):
+                raise InputError(f"{path}: its CRS is a link, which is not followed. Export it as EPSG:4326.")
+        return member
+
     try:
-        content = json.loads(text)
+        content = json.loads(text, object_hook=without_link)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Mend it, or export it again."

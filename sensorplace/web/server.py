@@ -1,0 +1,46 @@
+"""Starting the page, on this computer only."""
+
+import importlib.util
+import os
+import socket
+import tempfile
+from pathlib import Path
+
+from sensorplace.errors import InputError
+
+MOST_MEGABYTES = 200
+FOLDER_SETTING = "SENSORPLACE_UPLOADS"  # tells the page where uploads go; removed when the server stops
+
+# Given as flags, which win over any Streamlit settings that the user has.
+_FLAGS = {
+    "server.address": "127.0.0.1",
+    "server.headless": "true",
+    "server.fileWatcherType": "none",
+    "server.maxUploadSize": MOST_MEGABYTES,
+    "server.enableCORS": "true",
+    "server.enableXsrfProtection": "true",
+    "server.enableStaticServing": "false",
+    "browser.gatherUsageStats": "false",
+    "client.toolbarMode": "minimal",
+    "client.showErrorLinks": "false",
+    "logger.hideWelcomeMessage": "true",
+    "runner.magicEnabled": "false",
+    "theme.base": "light",
+    "theme.primaryColor": "#0072b2",
+}
+
+
+def serve(port: int) -> None:
+    if importlib.util.find_spec("streamlit") is None:
+        raise InputError('The page needs Streamlit. In the checkout, run: pip install ".[web]"')
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError as error:
+        raise InputError(f"Port {port} cannot be used ({error.strerror}). Give another --port.") from error
+    from streamlit.web import cli
+
+    flags = [f"--{name}={value}" for name, value in {**_FLAGS, "server.port": port}.items()]
+    flags += [f"--server.allowedHosts={host}" for host in ("localhost", "127.0.0.1")]
+    print(f"Open http://localhost:{port} in a browser. Ctrl-C stops the page.", flush=True)
+    with tempfile.TemporaryDirectory(prefix="sensorplace-") as os.environ[FOLDER_SETTING]:
+        cli.main(["run", str(Path(__file__).with_name("app.py")), *flags], standalone_mode=False)
