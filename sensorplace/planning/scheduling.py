@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sensorplace.cities import CitySource, load_city
+from sensorplace.cities import City, CitySource, load_city
 from sensorplace.cities.reading import SegmentList
 from sensorplace.cities.reading.log import some
-from sensorplace.envs import Constraints, Policy
+from sensorplace.envs import Constraints, Placement, Policy
 from sensorplace.envs.constraints import rows_of
 from sensorplace.envs.reserve import NoRoomError
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
@@ -49,30 +49,12 @@ def schedule(
     require_at_least("The number of days", days, 1)
     require_at_least("The number of visits to a location", visits, 1)
     timetable, each = Timetable(work), work.visit_days * visits
-    most = len(timetable.tightest()) * work.devices // visits * each * (visits <= len(timetable.tightest()))
-    if days > most:
-        raise InputError(
-            f"{days:,} sensor-days do not fit: only {most:,} do, with {some(work.devices, 'device')} from "
-            f"{timetable.dates[0]:%Y-%m-%d} to {timetable.dates[-1]:%Y-%m-%d}. "
-            "Lower --days, add devices, or allow more dates."
-        )
-    if days % each:
-        raise InputError(
-            f"{days} sensor-days do not divide into {each} a location. "
-            f"Use {days // each * each or each} days, or another multiple of {each}."
-        )
-
-    city, sites = load_city(city), days // each
+    city = load_city(city)
     if not isinstance(existing, SegmentList):
         existing = SegmentList(rows_of(city, existing, "Existing sensor"), {}, [])
-    old = len(existing.rows)
-    try:
-        plan = place(city, old + sites, strategy, existing=existing, constraints=constraints, seed=seed)
-    except NoRoomError as error:
-        raise InputError(
-            f"{days:,} sensor-days do not fit: only {(error.fits - old) * each:,} do, at {each} a location. "
-            f"Lower --days, or raise --visits. As a plan of locations: {error}"
-        ) from error
+    _require_room(city, days, each, timetable, existing.rows, constraints or Constraints())
+    sites, old = days // each, len(existing.rows)
+    plan = place(city, old + sites, strategy, existing=existing, constraints=constraints, seed=seed)
 
     # With no more devices than locations, two visits to one location cannot overlap.
     firsts, devices = timetable.spread(sites * visits, min(work.devices, sites))
@@ -87,6 +69,36 @@ def schedule(
     if found := schedule_faults(table, timetable, days):
         raise InputError(f"The schedule is not valid: {'; '.join(found[:3])}. Please report this fault.")
     return Schedule(plan, table, timetable, _gaps(dates))
+
+
+def _require_room(
+    city: City, days: int, each: int, timetable: Timetable, existing: Sequence[int], constraints: Constraints
+) -> None:
+    """Dates and locations may both be short. The number in the message fits both."""
+    work, turns, old = timetable.work, len(timetable.tightest()), len(existing)
+    visits = each // work.visit_days
+    most = turns * work.devices // visits * each if visits <= turns else 0
+    if sites := min(days, most) // each:
+        try:
+            everywhere = np.arange(len(city.streets))
+            Placement(city.streets, everywhere, old + sites, existing, limits=constraints.on(city))
+        except NoRoomError as error:
+            cause = str(error).rpartition(". ")[0]  # without the remedy, which is for place
+            raise InputError(
+                f"{days:,} sensor-days do not fit: only {(error.fits - old) * each:,} do, at {each} a "
+                f"location. Counted in locations: {cause}. Lower --days, raise --visits, or relax a limit."
+            ) from error
+    if days > most:
+        raise InputError(
+            f"{days:,} sensor-days do not fit: only {most:,} do, with {some(work.devices, 'device')} from "
+            f"{timetable.dates[0]:%Y-%m-%d} to {timetable.dates[-1]:%Y-%m-%d}. "
+            "Lower --days, add devices, or allow more dates."
+        )
+    if days % each:
+        raise InputError(
+            f"{days} sensor-days do not divide into {each} a location. "
+            f"Use {days // each * each or each} days, or another multiple of {each}."
+        )
 
 
 def _gaps(dates: pd.DatetimeIndex) -> list[str]:

@@ -50,6 +50,8 @@ class Timetable:
         require_at_least("The number of devices", work.devices, 1)
         require_at_least("The length of a visit", work.visit_days, 1)
         require_at_least("The number of days to move a device", work.move_days, 0)
+        if max(work.visit_days, work.move_days) > LONGEST_PERIOD:
+            raise InputError("A visit or a move would last over ten years. Give its length in days.")
         start, end = read_date(work.start, "The start"), read_date(work.end, "The end")
         if not 0 <= (end - start).days < LONGEST_PERIOD:
             raise InputError(
