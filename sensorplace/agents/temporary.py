@@ -16,10 +16,12 @@ from sensorplace.agents.networks import SharedNetwork
 from sensorplace.agents.settings import Settings
 from sensorplace.agents.terms import CandidateTerms, term_names
 from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.cities import CitySource
 from sensorplace.envs import Placement
 from sensorplace.envs.temporary import TemporaryPlacement, TemporaryPlacementEnv
 from sensorplace.errors import InputError
-from sensorplace.interpolation import score
+from sensorplace.interpolation import make_interpolator, score
+from sensorplace.interpolation.boosting import Boosting
 from sensorplace.progress import progress
 
 DAY_TERMS = (
@@ -134,9 +136,16 @@ class VisitEpisodes(gymnasium.Env[dict[str, Any], Any]):
         return {"inputs": self._inputs, "mask": mask, "progress": np.array(progress, np.float32)}
 
 
-def train_temporary(env: TemporaryPlacementEnv, **settings: Any) -> VisitPolicy:
-    """Train the DQN on `env`'s validation error. `settings` are fields of `Settings`, such as `steps`."""
+def train_temporary(city: CitySource, **settings: Any) -> VisitPolicy:
+    """Train the DQN on one split's validation error. Score it on that split only.
+
+    `settings` are fields of `Settings`, such as `steps`, `split`, and `budget`, which is in sensor-days.
+    """
     chosen = Settings(**settings)
+    rewarding = make_interpolator(chosen.interpolator)
+    if isinstance(rewarding, Boosting):
+        rewarding = rewarding.shortened(chosen.reward_trees)
+    env = TemporaryPlacementEnv(city, chosen.budget, chosen.split, chosen.refit_every, interpolator=rewarding)
     terms = term_names([env.city.streets], portable=True)
     torch.manual_seed(chosen.seed)
     network = SharedNetwork(len(terms) + len(DAY_TERMS), chosen.width, chosen.dropout)

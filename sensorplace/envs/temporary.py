@@ -34,7 +34,9 @@ class Days:
 
     def __init__(self, city: City) -> None:
         if city.streets.times is None:
-            raise UnsupportedError(f"the counts of {city.name} have no times. Name them under [counts].")
+            raise UnsupportedError(
+                f"the counts of {city.name} have no times. If there are any, set time under [counts]."
+            )
         self.of_step, self.dates = pd.factorize(city.streets.times.normalize(), sort=True)
         firsts = np.searchsorted(self.of_step, np.arange(len(self.dates)))
         self.available: BoolArray = np.logical_or.reduceat(~np.isnan(city.counts), firsts, axis=1)
