@@ -1,5 +1,6 @@
 """`sensorplace temporary`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -37,8 +38,9 @@ def temporary(
     from sensorplace.studies.temporary import compare_temporary
 
     require_writable(out)
+    by_day = daily and Path(city).exists()  # the built-in cities have no finer counts over several days
     study = compare_temporary(
-        load_city(city, **({"counts": {"resample": "day"}} if daily else {})),
+        load_city(city, **({"counts": {"resample": "day"}} if by_day else {})),
         strategies,
         None if days is None else whole_numbers(days, "--days"),
         None if permanent is None else whole_numbers(permanent, "--permanent"),

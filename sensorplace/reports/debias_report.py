@@ -8,10 +8,8 @@ from matplotlib.figure import Figure
 from sensorplace.reports.page import BLUE, GREY, image, number, panels, render
 from sensorplace.storage import csv_text, versioned_json, write_files
 from sensorplace.studies.debiasing import Debiasing
-from sensorplace.studies.statistics import verdict
 
 FORMAT_VERSION = 1
-_WORDS = {"better": "beats", "worse": "is worse than"}
 
 
 def write_debiasing(found: Debiasing, out: str | Path) -> None:
@@ -40,7 +38,7 @@ def write_debiasing(found: Debiasing, out: str | Path) -> None:
 def debias_answer(found: Debiasing) -> str:
     mae, difference = found.means["mae"], found.difference
     low, high = (number(end, mae["corrected"], "+") for end in difference[1:])
-    words = _WORDS.get(verdict(difference), "does not clearly beat")
+    words = "beats" if difference.high < 0 else f"does not {'clearly ' * (difference.mean < 0)}beat"
     return (
         f"The correction {words} simply scaling the proxy: "
         f"over {found.results['segment_id'].nunique()} locations left out in turn, its MAE is "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sensorplace.cities.reading.log import some
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, label, number, panels, render
 from sensorplace.storage import csv_text, versioned_json, write_files
 from sensorplace.studies.temporary import COMPARISONS, TemporaryStudy
@@ -15,7 +16,7 @@ from sensorplace.studies.temporary_statistics import equivalent_counts, summaris
 FORMAT_VERSION = 1
 TITLES = {
     "duration": ("Duration", "single days do best"),
-    "revisit": ("Rotate or revisit", "1 day a location beats 10, by 7% in Berlin and 21% in Manhattan"),
+    "revisit": ("Rotate or revisit", "1 day a location beats 10, by 7% for bicycles and 21% for taxis"),
     "weekday": ("Weekday", "an even spread is safest, and Sunday worst"),
     "season": ("Season", "an even spread is safest, and summer worst"),
     "permanent": (
@@ -52,31 +53,30 @@ def write_temporary(study: TemporaryStudy, out: str | Path) -> None:
 
 
 def temporary_answers(study: TemporaryStudy) -> list[str]:
-    """A sentence for each comparison, for the first strategy at the largest budget."""
-    summary, answers = summarise_schemes(study.results), []
+    """A sentence for each comparison, at the largest budget. The strategies are averaged, against noise."""
+    names = list(study.results["strategy"].unique())
+    results = study.results.assign(strategy="all")
+    summary = summarise_schemes(results)
+    answers = [f"Averaged over locations from {', '.join(names)}:"] if len(names) > 1 else []
     for key in COMPARISONS:
         if key in study.skipped:
             answers.append(f"{TITLES[key][0]}: skipped, because {study.skipped[key]}")
             continue
-        part = summary[(summary["comparison"] == key) & (summary["strategy"] == summary["strategy"].iloc[0])]
+        part = summary[summary["comparison"] == key]
         part = part[(part["budget"] == part["budget"].max()) & (part["verdict"] != "")]
         if part.empty:
             answers.append(f"{TITLES[key][0]}: skipped, because some splits have no location that serves it.")
             continue
         worst = part.loc[part["change"].idxmax()]
         answer = (
-            f"{TITLES[key][0]} ({worst['strategy']}, {worst['budget']} sensor-days): "
-            f"against {worst['reference']}, the error changes by {_change(worst)} with {worst['scheme']}"
-            f"{', the weakest' if len(part) > 1 else ''}: {worst['verdict']}."
+            f"{TITLES[key][0]} ({some(worst['budget'], 'sensor-day')}): "
+            f'"{worst["scheme"]}"{" does worst. It" if len(part) > 1 else ""} has {_change(worst)} error '
+            f'against "{worst["reference"]}": {worst["verdict"]}.'
         )
         if better := list(part["scheme"][part["verdict"] == "better"]):
             answer += f" Clearly better: {', '.join(better)}."
         answers.append(answer)
-    for _, row in (
-        equivalent_counts(study.results).query("strategy == strategy.iloc[0]").iterrows()
-        if len(summary)
-        else ()
-    ):
+    for _, row in equivalent_counts(results).iterrows():
         answers.append(
             f"{row['permanent']} permanent sensors equal {_count(row, 'days')} single days"
             f"{_count_range(row)}."
@@ -92,7 +92,7 @@ def _change(row: pd.Series) -> str:
 def _count(row: pd.Series, name: str) -> str:
     if np.isinf(row[name]):
         return f"more than {row['curve_to']:,}"
-    return f"{'at most ' if row[name] <= row['curve_from'] else ''}{row[name]:,.0f}"
+    return f"{row[name]:,.0f}{' or fewer' if row[name] <= row['curve_from'] else ''}"
 
 
 def _count_range(row: pd.Series) -> str:

@@ -1,5 +1,6 @@
 """The study's five comparisons of temporary sensors, with shared locations and dates."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sensorplace.arrays import IntArray
 from sensorplace.baselines.adaptive import Reference
 from sensorplace.baselines.schemes import FEWEST_DAYS_A_SEASON, Scheme, SchemePolicy, seasons_in
 from sensorplace.cities import City, CitySource, Split, load_city, split_city
@@ -24,6 +26,7 @@ CURVE_STEP = 50  # days between points of the curve that gives the equivalent co
 MOST_LOCATIONS = 500  # on that curve, before its last point: every training segment
 _WHOLE_VISITS = 70  # a multiple of this divides among 7 weekdays and among 2, 5 or 10 visits
 
+Row = dict[str, Any]
 Schemes = dict[str, dict[str, Scheme]]  # by comparison and name; the first of each is its reference
 
 
@@ -78,12 +81,20 @@ def compare_temporary(
         schemes, skipped = supported(calendar)
     except UnsupportedError as error:
         schemes, skipped = {}, dict.fromkeys(COMPARISONS, str(error))
+
+    @functools.cache  # every training segment is the slowest fit, and the same for all strategies
+    def permanent_row(split: int, sensors: frozenset[int]) -> Row:
+        readings, counted = Readings.of(city, sorted(sensors)), calendar.available[list(sensors)].sum()
+        label = {"comparison": "permanent", "scheme": "permanent", "budget": len(sensors), "draw": 0}
+        return label | _scored(city, fitter, parts[split], readings, counted)
+
     rows = []
     with progress("Temporary sensors", len(policies) * draws) as advance:
         for (name, split), policy in policies.items() if schemes else ():
             run = _Run(city, calendar, parts[split], fitter, policy, max(*days, *permanent), [seed, split])
             label = {"city": city.name, "interpolator": fitter.name, "strategy": name, "split": split}
-            rows += [label | row for row in run.permanent(permanent)]
+            for size in sorted({*permanent, len(run.order)}) if "permanent" in schemes else ():
+                rows.append(label | permanent_row(split, frozenset(run.order[:size])))
             for draw in range(draws):
                 rows += [
                     label | {"draw": draw} | row for row in run.temporary(schemes, days, permanent, draw)
@@ -160,18 +171,9 @@ class _Run:
         play_days(SchemePolicy(policy), placement, city.counts)
         self.order = [*placement.sensors.tolist(), *np.setdiff1d(parts.train, placement.sensors).tolist()]
 
-    def permanent(self, sizes: Sequence[int]) -> Iterator[dict[str, Any]]:
-        if (self._days.available.sum(axis=1) > 1).any():
-            for size in sorted({*sizes, len(self.order)}):
-                sensors = self.order[:size]
-                row = self._scored(
-                    Readings.of(self._city, sensors), size, self._days.available[sensors].sum()
-                )
-                yield {"comparison": "permanent", "scheme": "permanent", "budget": size, "draw": 0} | row
-
     def temporary(
         self, schemes: Schemes, days: Sequence[int], permanent: Sequence[int], draw: int
-    ) -> Iterator[dict[str, Any]]:
+    ) -> Iterator[Row]:
         dates = self._draw(draw)
         curve = sorted({*permanent, *range(CURVE_STEP, self._ranked + 1, CURVE_STEP), len(self.order)})
         for comparison, own in schemes.items():
@@ -183,15 +185,19 @@ class _Run:
                         visits[:budget]
                     )
 
-    def _draw(self, number: int) -> np.ndarray:
+    def _draw(self, number: int) -> IntArray:
         return np.random.default_rng([*self._seed, 1 + number]).permutation(len(self._days))
 
-    def _visited(self, visits: Sequence[Visit]) -> dict[str, Any]:
-        return self._scored(self._days.readings(self._city, visits), len(dict(visits)), len(visits))
+    def _visited(self, visits: Sequence[Visit]) -> Row:
+        return _scored(
+            self._city, self._fitter, self._parts, self._days.readings(self._city, visits), len(visits)
+        )
 
-    def _scored(self, readings: Readings, locations: int, sensor_days: int) -> dict[str, Any]:
-        mae, rmse = score(self._city, self._fitter, readings, self._parts.test)
-        return {"locations": locations, "sensor_days": sensor_days, "mae": mae, "rmse": rmse}
+
+def _scored(city: City, fitter: Interpolator, parts: Split, readings: Readings, sensor_days: int) -> Row:
+    mae, rmse = score(city, fitter, readings, parts.test)
+    locations = len(pd.unique(readings.segments))
+    return {"locations": locations, "sensor_days": sensor_days, "mae": mae, "rmse": rmse}
 
 
 def _budgets(given: Sequence[int] | None, default: Sequence[int], most: int, what: str) -> list[int]:
