@@ -12,6 +12,7 @@ from sensorplace.cities import City, CitySource, load_city
 from sensorplace.cities.features import calendar_features
 from sensorplace.cities.reading import read_counts
 from sensorplace.cities.reading.log import some
+from sensorplace.envs.temporary import Days
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation import Interpolator, Model, Readings, make_interpolator
 from sensorplace.interpolation.prior.model import Z_80, PriorModel
@@ -100,8 +101,10 @@ def estimate(
             ids, tuple(np.where(measured, city.counts, _rounded(each)) for each in steps), measured
         )
         table.insert(1, "time", np.tile(np.asarray(streets.times), len(streets)))
+    if per != "year" and _is_campaign(city):
+        notes.append("Most sensors counted for a few days only. For means over a year, use --per year.")
     if has_seen(fitter, streets):
-        notes.append("The prior learned from this city among others, which flatters that error a little.")
+        notes.append("The prior learned from this city among others, which flatters the error a little.")
     return Estimates(city, table, by_segment, per, fitter.name, _left_out(city.counts[tried], guesses), notes)
 
 
@@ -123,6 +126,14 @@ def _counted_city(source: CitySource, counts: Any) -> tuple[City, list[str]]:
         city = load_city(source, counts={"drop_outliers": False})
     dropped = f"{some(city.outliers, 'outlier')} had been dropped, and were estimated like any gap."
     return city, [*city.notes, *([dropped] if city.outliers else [])]
+
+
+def _is_campaign(city: City) -> bool:
+    """Whether the typical sensor counted on a week's dates at most, and on fewer than half of all."""
+    if city.streets.times is None:
+        return False
+    dates = Days(city).available[city.counted]
+    return bool(np.median(dates.sum(axis=1)) <= min(7, (dates.shape[1] - 1) / 2))
 
 
 def _prior_means(model: PriorModel, size: int, per: Per) -> Band:

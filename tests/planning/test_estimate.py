@@ -91,6 +91,15 @@ def test_a_city_without_counts_is_told_how_to_give_some(town):
         estimate(with_sensors(town, []))
 
 
+def test_a_campaigns_sundays_are_raised_and_its_thursdays_lowered(town):
+    dates = ["2027-06-03", "2027-06-06", "2027-06-10", "2027-06-13"]
+    counts = pd.DataFrame({"segment_id": range(4), "date": dates, "count": 1000})
+    year = estimate(town, counts, per="year")
+    assert (year.table["estimate"][:4] > 1000).tolist() == [False, True, False, True]
+    assert "--per year" in estimate(town, counts).notes[-1]
+    assert "--per year" not in " ".join([*year.notes, *estimate(town, counts.assign(date=dates[0])).notes])
+
+
 def test_one_day_a_site_is_corrected_towards_berlins_true_means(shared):
     city, rng = load_city(shared / "berlin"), np.random.default_rng(0)
     times = city.streets.times

@@ -16,7 +16,7 @@
   data.paths.forEach((path, i) => trace(outlines[data.style_of[data.owners[i]]], path));
   // Counting sites that form no network need more ink than streets do.
   const extents = data.paths.map(p => Math.hypot(p[0] - p.at(-2), p[1] - p.at(-1))).sort((a, b) => a - b);
-  const dotted = extents[extents.length >> 1] < 60;
+  const boldness = extents[extents.length >> 1] >= 60 ? 0 : extents.length < 1000 ? 5 : 2.5;
 
   const toScreen = ([x, y]) => [(x - view.x) * view.scale + width / 2, (view.y - y) * view.scale + height / 2];
   const toMetres = (x, y) => [view.x + (x - width / 2) / view.scale, view.y - (y - height / 2) / view.scale];
@@ -24,9 +24,10 @@
   function badge(row, label, fill, ink) {
     const [x, y] = toScreen(data.middles[row]);
     pen.beginPath();
-    pen.arc(x, y, label ? 7 + 2 * label.length : 4, 0, 2 * Math.PI);
-    Object.assign(pen, { fillStyle: fill, strokeStyle: ink, lineWidth: 1.2 });
-    pen.fill();
+    pen.arc(x, y, label ? 7 + 2 * label.length : 5.5, 0, 2 * Math.PI);
+    // Without a label it is a ring, so that the segment's own colour shows.
+    Object.assign(pen, { fillStyle: fill, strokeStyle: label ? ink : fill, lineWidth: label ? 1.2 : 2 });
+    if (label) pen.fill();
     pen.stroke();
     pen.fillStyle = ink;
     pen.fillText(label, x, y + 0.5);
@@ -40,7 +41,7 @@
     pen.setTransform(s, 0, 0, -s, left * ratio, top * ratio);
     const growth = Math.min(2.5, (view.scale / view.whole) ** 0.35);
     const stroke = (outline, colour, pixels) => {
-      Object.assign(pen, { strokeStyle: colour, lineWidth: (pixels + 2.5 * dotted) * growth / view.scale });
+      Object.assign(pen, { strokeStyle: colour, lineWidth: (pixels + boldness) * growth / view.scale });
       pen.stroke(outline);
     };
     data.styles.forEach(([, colour, pixels], i) => stroke(outlines[i], colour, pixels));
@@ -91,7 +92,7 @@
   function under(x, y) {
     const marker = data.markers.find(each => {
       const [mx, my] = toScreen(data.middles[each.row]);
-      return Math.hypot(mx - x, my - y) < (each.label ? 12 : 6);
+      return Math.hypot(mx - x, my - y) < (each.label ? 12 : 7);
     });
     if (marker) return marker;
     const [px, py] = toMetres(x, y);
