@@ -23,7 +23,7 @@ from sensorplace.progress import progress
 from sensorplace.strategies import TRAINED, features_missed, make_policy
 
 DEFAULT_STRATEGY = "variance-reduction"
-WHY_DEFAULT = "Of all strategies, it gave the best estimates in cities that it had never seen."
+WHY_DEFAULT = "Of the strategies compared, it gave the best estimates in cities that it had never seen."
 _READ_COUNTS = (ActiveLearning, Reference)
 
 

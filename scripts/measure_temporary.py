@@ -1,0 +1,182 @@
+"""Test the study's claims on temporary sensors, and write the results into docs/temporary.md.
+
+A part whose table is in --work already is not run again.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from published import ANNUAL, arguments, has_city, markdown, publish, real_city, with_interval
+
+from sensorplace import City, compare_temporary, estimate, load_city, make_policy
+from sensorplace.agents.temporary import train_temporary
+from sensorplace.baselines.schemes import Scheme, SchemePolicy
+from sensorplace.cities import split_city
+from sensorplace.envs import Policy
+from sensorplace.envs.temporary import Days, TemporaryPlacement, play_days
+from sensorplace.interpolation import make_interpolator, score
+from sensorplace.storage import csv_text, write_files
+from sensorplace.studies.prior_training import train_prior
+from sensorplace.studies.statistics import interval
+from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
+
+STRATEGIES = "dispersion,voronoi,active-learning"
+AGENT: dict[str, Any] = {"budget": 35, "steps": 2100, "trials": 8}
+AGENT_SPLITS, EPISODES, CAMPAIGNS = 10, 20, 20
+
+Row = dict[str, Any]
+
+
+def berlin_by_day(data: Path) -> City:
+    return load_city(data / "berlin", counts={"resample": "day"})
+
+
+def berlin(data: Path) -> pd.DataFrame:
+    return compare_temporary(berlin_by_day(data), STRATEGIES, draws=5).results
+
+
+def simulated(data: Path) -> pd.DataFrame:
+    return compare_temporary("demo-long", "dispersion").results
+
+
+def agent(data: Path) -> Iterator[Row]:
+    """One agent a split. Each policy's score on a split is its mean over the same seeds."""
+    city, paper = berlin_by_day(data), make_interpolator("paper")
+    days = Days(city)
+    for split in range(AGENT_SPLITS):
+        parts = split_city(city, split)
+        policies: dict[str, Policy] = {
+            "Our DQN": train_temporary(city, split=split, **AGENT),
+            **{
+                f"`{name}`, {words}": SchemePolicy(make_policy(name), scheme)
+                for name, words, scheme in (
+                    ("random", "one day each", Scheme()),
+                    ("dispersion", "one day each", Scheme()),
+                    ("dispersion", "weekdays evenly", Scheme(weekday="even")),
+                    ("facility-location", "one day each", Scheme()),
+                    ("dispersion", "5 days each", Scheme(visits=5)),
+                )
+            },
+        }
+        for name, policy in policies.items():
+            for seed in range(EPISODES):
+                placement = TemporaryPlacement(city, days, parts.train, AGENT["budget"], [split, seed])
+                readings = days.readings(city, play_days(policy, placement, city.counts))
+                yield {"policy": name, "split": split, "mae": score(city, paper, readings, parts.test)[0]}
+
+
+def campaign(data: Path) -> Iterator[Row]:
+    """One day at half of Berlin's sites in 2024, with a prior that knows only the other half in 2023."""
+    city, rng = real_city(data, "berlin"), np.random.default_rng(0)
+    days, ids = Days(city), city.streets.ids
+    times = pd.DatetimeIndex(city.streets.times)
+    later, taught = np.asarray(times.year == 2024), rng.random(len(city.counts)) < 0.5
+    earlier = replace(city, counts=np.where(taught[:, None] & ~later, city.counts, np.nan))
+    prior = train_prior([*(real_city(data, name) for name in ANNUAL), earlier])
+    sites = np.flatnonzero(~taught & ((~np.isnan(city.counts[:, later])).mean(axis=1) > 0.7))
+    truth = np.nanmean(city.counts[sites][:, later], axis=1)
+    whole = np.array([np.bincount(days.of_step, ~np.isnan(city.counts[x]) & later) == 24 for x in sites])
+    periods = {
+        "Any day": np.ones(len(days), bool),
+        "Tuesday to Thursday": np.isin(days.weekdays, (1, 2, 3)),
+        "July and August": np.isin(days.dates.month, (7, 8)),
+    }
+    for period, allowed in periods.items():
+        for _ in range(CAMPAIGNS):
+            chosen = [rng.choice(np.flatnonzero(own)) for own in whole & allowed]
+            read = days.readings(city, list(zip(sites, chosen, strict=True)))
+            counts = pd.DataFrame(
+                {"segment_id": ids[read.segments], "time": times[read.times], "count": read.counts}
+            )
+            found = estimate(city, counts, per="year", interpolator=prior).table.iloc[sites]
+            plain = counts.groupby("segment_id")["count"].mean()[ids[sites]]
+            yield {
+                "period": period,
+                "sites": len(sites),
+                "plain": 100 * np.abs(plain - truth).mean() / truth.mean(),
+                "corrected": 100 * np.abs(found["estimate"] - truth).mean() / truth.mean(),
+                "covered": ((found["low"] <= truth) & (truth <= found["high"])).mean(),
+            }
+
+
+def percent(mean: float, low: float, high: float, sign: str = "+") -> str:
+    return f"{mean:{sign}.1f}% ({low:{sign}.1f} to {high:{sign}.1f})"
+
+
+def schemes_table(results: dict[str, pd.DataFrame]) -> str:
+    """Strategies are averaged within each split, which leaves less noise than any one of them has."""
+    columns = {}
+    for city, rows in results.items():
+        summary = summarise_schemes(rows.assign(strategy="all")).query("verdict != ''")
+        summary = summary[summary["budget"] == summary.groupby("comparison")["budget"].transform("max")]
+        columns[city] = {
+            (row.comparison.capitalize(), row.scheme, row.reference): (
+                "**{}**" if row.verdict in ("better", "worse") else "{}"
+            ).format(percent(row.change, row.change_low, row.change_high))
+            for row in summary.itertuples()
+        }
+    return markdown(pd.DataFrame(columns).reset_index(names=["Comparison", "Scheme", "Against"]))
+
+
+def equivalents_table(results: dict[str, pd.DataFrame]) -> str:
+    columns = {}
+    for city, rows in results.items():
+        found = equivalent_counts(rows.assign(strategy="all")).set_index("permanent")
+        days = found[["days", "days_low", "days_high"]].map("{:.0f}".format)
+        first, last = found["curve_from"].min(), found["curve_to"].max()
+        days = days.replace({str(first): f"≤ {first}", "inf": f"> {last}"})
+        columns[city] = days["days"] + " (" + days["days_low"] + " to " + days["days_high"] + ")"
+    return markdown(pd.DataFrame(columns).reset_index(names="Permanent sensors"))
+
+
+def agent_table(rows: pd.DataFrame) -> str:
+    table, mae = {}, rows.pivot_table(index="split", columns="policy", values="mae", sort=False)
+    for title, other in (("`random`'s", mae["`random`, one day each"]), ("the DQN's", mae["Our DQN"])):
+        table[f"Test MAE over {title}"] = {
+            name: with_interval(*(1 + each / other.mean() for each in interval(mae[name] - other)))
+            if name != other.name
+            else "1"
+            for name in mae
+        }
+    return markdown(pd.DataFrame(table).reset_index(names="Policy"))
+
+
+def campaign_table(rows: pd.DataFrame) -> str:
+    def error(values: pd.Series) -> str:
+        return percent(*interval(values, overlap=0), sign="")
+
+    table = rows.groupby("period", sort=False).agg(
+        {"sites": "max", "plain": error, "corrected": error, "covered": lambda each: f"{each.mean():.0%}"}
+    )
+    table.columns = ["Sites", "The day's count as it is", "`--per year`", "Within the 80% interval"]
+    return markdown(table.reset_index(names="Counted on"))
+
+
+def main() -> None:
+    given = arguments(__doc__, "runs/temporary").parse_args()
+    if not has_city(given.data, "berlin"):
+        raise SystemExit("These figures rest on Berlin's counts. Give --data.")
+
+    def measured(part: Callable[[Path], Any]) -> pd.DataFrame:
+        file = given.work / f"{part.__name__}.csv"
+        if not file.exists():
+            print(f"Measuring: {part.__name__}", flush=True)
+            write_files(given.work, {file.name: csv_text(pd.DataFrame(part(given.data)))})
+        return pd.read_csv(file)
+
+    studies = {"Berlin": measured(berlin), "`demo-long` (simulated)": measured(simulated)}
+    publish(
+        "docs/temporary.md",
+        schemes=schemes_table(studies),
+        equivalents=equivalents_table(studies),
+        campaign=campaign_table(measured(campaign)),
+        agent=agent_table(measured(agent)),
+    )
+
+
+if __name__ == "__main__":
+    main()
