@@ -8,7 +8,7 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 import vobject
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
@@ -21,6 +21,7 @@ TOWN = simulate_city(120)
 START = datetime.date(2027, 3, 1)  # a Monday
 DAY = datetime.timedelta(1)
 YEAR = Fieldwork(start="2027-01-01", end="2027-12-31", devices=2)
+FORTNIGHT = Fieldwork(start=START, end=START + 13 * DAY, devices=1)
 MARCH = ("--start", "2027-03-01", "--end", "2027-03-31", "--devices", 2)
 
 fieldwork = st.builds(
@@ -90,6 +91,11 @@ def test_every_schedule_keeps_to_the_fieldwork(work, visits, share):
 
 
 @given(fieldwork, st.lists(st.tuples(st.integers(0, 26), st.integers(1, 3)), min_size=1, max_size=3))
+@example(replace(FORTNIGHT, move_days=1, days_off=["sat", "sun"]), [(4, 1), (7, 1)])
+@example(replace(FORTNIGHT, move_days=1, days_off=["sat", "sun"]), [(4, 1), (8, 1)])
+@example(replace(FORTNIGHT, visit_days=3, avoid=[START + DAY]), [(0, 1)])
+@example(replace(FORTNIGHT, visit_days=3, days_off=["wed"]), [(0, 1)])
+@example(replace(FORTNIGHT, visit_days=3, days_off=["wed"]), [(1, 1)])
 def test_the_plain_check_passes_just_the_valid_schedules(work, starts):
     stays = [[START + (first + n) * DAY for n in range(work.visit_days)] for first, _ in starts]
     devices = [device for _, device in starts]
