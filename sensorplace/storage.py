@@ -15,6 +15,8 @@ import platformdirs
 
 from sensorplace.errors import InputError
 
+LAYER_VERSION = 1  # of plans, schedules and estimates, in the formats that can state one
+
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
@@ -75,13 +77,16 @@ def read_versioned_json(path: Path, kind: str, version: int) -> dict[str, Any]:
         raise InputError(f"{path}: not valid JSON ({error}). Restore it, or write it again.") from error
     if not isinstance(content, dict) or content.get("format") != f"sensorplace-{kind}":
         raise InputError(f"{path}: not a sensorplace {kind} file. Check the path.")
-    found = content.get("format_version")
-    if not isinstance(found, int) or found > version:
+    require_version(path, content.get("format_version"), version)
+    return content
+
+
+def require_version(file: Path | str, found: object, newest: int) -> None:
+    if not str(found).isdecimal() or int(str(found)) > newest:
         raise InputError(
-            f"{path}: its format version is {found}, and this release reads up to {version}. "
+            f"{file}: its format version is {found}, and this release reads up to {newest}. "
             "Upgrade sensorplace."
         )
-    return content
 
 
 def digest(*parts: object) -> str:

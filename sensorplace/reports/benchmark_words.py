@@ -117,7 +117,9 @@ def detail_table(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def overall_table(summary: pd.DataFrame) -> pd.DataFrame:
-    by_budget = overall(summary, ("budget",)).set_index(["interpolator", "strategy", "budget"])["ratio"]
+    by_budget = overall(summary, ("budget",)).pivot(
+        index=["interpolator", "strategy"], columns="budget", values="ratio"
+    )
     rows = overall(summary[summary["strategy"] != "random-median"]).sort_values(["interpolator", "ratio"])
     return pd.DataFrame(
         {
@@ -126,7 +128,7 @@ def overall_table(summary: pd.DataFrame) -> pd.DataFrame:
             "Cities": row["cities"],
             **{
                 f"K = {budget}": f"{ratio:.2f}"
-                for budget, ratio in by_budget.xs((row["interpolator"], row["strategy"])).items()
+                for budget, ratio in by_budget.loc[row["interpolator"], row["strategy"]].dropna().items()
             },
             "All budgets": _ratio(row),
             "Against random": row["against_random"] if row["cities"] > 1 else "",

@@ -17,14 +17,13 @@ from sensorplace.reports.page import BLUE, image, panels, render
 from sensorplace.reports.plan_report import EXISTING, choice_lines, street_styles
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import (
-    FORMAT_VERSION,
     ON_THE_MAP,
     page_beside,
     points_of,
     require_output,
     table_file,
 )
-from sensorplace.storage import digest, write_files
+from sensorplace.storage import LAYER_VERSION, digest, write_files
 
 SUFFIXES = (".csv", ".ics", *ON_THE_MAP)
 _WEEKS_A_ROW = 27
@@ -81,7 +80,7 @@ def _icalendar(schedule: Schedule) -> bytes:
     import icalendar
 
     calendar = icalendar.Calendar()
-    calendar.add("prodid", f"-//sensorplace//schedule {FORMAT_VERSION}//EN")
+    calendar.add("prodid", f"-//sensorplace//schedule {LAYER_VERSION}//EN")
     calendar.add("version", "2.0")
     for visit in _visits(schedule).to_dict("records"):
         where = (

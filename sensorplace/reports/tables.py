@@ -10,9 +10,8 @@ import pandas as pd
 import shapely
 
 from sensorplace.errors import InputError
-from sensorplace.storage import csv_text, require_writable, versioned_json, write_files
+from sensorplace.storage import LAYER_VERSION, csv_text, require_writable, versioned_json, write_files
 
-FORMAT_VERSION = 1
 ON_THE_MAP = (".geojson", ".gpkg")
 
 
@@ -49,7 +48,7 @@ def table_file(out: Path, kind: str, table: pd.DataFrame, geometry: gpd.GeoSerie
     layer = gpd.GeoDataFrame(table.assign(**plain), geometry=geometry.to_crs(4326).values)
     if suffix == ".geojson":
         layer.geometry = layer.geometry.transform(lambda xy: xy.round(7))
-        return versioned_json(kind, FORMAT_VERSION, layer.to_geo_dict(drop_id=True))
-    metadata = {"format": f"sensorplace-{kind}", "format_version": str(FORMAT_VERSION)}
+        return versioned_json(kind, LAYER_VERSION, layer.to_geo_dict(drop_id=True))
+    metadata = {"format": f"sensorplace-{kind}", "format_version": str(LAYER_VERSION)}
     layer.to_file(stored, driver="GPKG", layer=kind, metadata=metadata)
     return stored.getvalue()

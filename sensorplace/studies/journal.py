@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sensorplace.errors import InputError
-from sensorplace.storage import require_same_run, write_files
+from sensorplace.storage import require_same_run, require_version, write_files
 
 FILE = ".journal.jsonl"
 FORMAT_VERSION = 1
@@ -40,11 +40,10 @@ class Journal:
         try:
             first, *lines = path.read_text().splitlines()
             header = json.loads(first)
-            newer, earlier = header["format_version"] > FORMAT_VERSION, header["run"]
+            version, earlier = header["format_version"], header["run"]
         except (OSError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the journal is damaged ({error}). Leave out --resume.") from error
-        if newer:
-            raise InputError(f"{path}: a newer release wrote this journal. Upgrade sensorplace.")
+        require_version(path, version, FORMAT_VERSION)
         require_same_run(path, earlier, run)
         for line in lines:
             with contextlib.suppress(ValueError):  # a kill can cut a line short; that unit runs again

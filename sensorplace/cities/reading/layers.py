@@ -22,6 +22,7 @@ from sensorplace.cities.reading.sources import Source
 from sensorplace.cities.reading.table import plain, row_hashes
 from sensorplace.cities.reading.text import open_bytes, read_text, suffix_of, zip_members
 from sensorplace.errors import InputError, choices
+from sensorplace.storage import LAYER_VERSION, require_version
 
 GEOJSON_SUFFIXES = {".geojson", ".json"}
 LAYER_SUFFIXES = {*GEOJSON_SUFFIXES, ".gpkg", ".shp", ".fgb", ".kml"}
@@ -34,6 +35,7 @@ def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
                 return _geojson(path, source, log)
             target, layer = _layer(path, source, log)
             info = pyogrio.read_info(target, layer=layer)
+            _require_our_version(path, info["layer_metadata"] or {})
             require_within(info["features"], MAX_SEGMENTS, "features", str(path))
             options = {"encoding": source.encoding} if source.encoding else {}
             frame = pyogrio.read_dataframe(
@@ -47,6 +49,11 @@ def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
     if info["fid_column"] and info["fid_column"] not in frame:
         frame[info["fid_column"]] = frame.index
     return frame
+
+
+def _require_our_version(path: Path, header: dict[str, Any]) -> None:
+    if str(header.get("format")).startswith("sensorplace-"):
+        require_version(path, header.get("format_version"), LAYER_VERSION)
 
 
 def layer_names(path: Path) -> list[str]:
@@ -104,6 +111,7 @@ def _geojson(path: Path, source: Source, log: Log) -> pd.DataFrame:
         ) from error
     if not isinstance(content, dict) or not {"type", "features"} & set(content):
         raise InputError(f"{path}: JSON, but not GeoJSON. Export it as GeoJSON, or save a table as CSV.")
+    _require_our_version(path, content)
     features = content.get("features", [content if "geometry" in content else {"geometry": content}])
     if not isinstance(features, list) or not all(isinstance(each, dict) for each in features):
         raise InputError(f'{path}: its "features" are not a list of features. Export it again.')

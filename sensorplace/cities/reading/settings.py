@@ -16,6 +16,7 @@ from sensorplace.cities.reading.log import Log, quoted
 from sensorplace.cities.reading.sources import CountSource, SegmentSource, Source, TimedSource
 from sensorplace.cities.reading.text import read_text
 from sensorplace.errors import InputError, choices
+from sensorplace.storage import require_version
 
 FORMAT_VERSION = 1
 _PASTED = str.maketrans({"\u00a0": " ", "\u201c": '"', "\u201d": '"', "\u201e": '"'})
@@ -79,11 +80,8 @@ def toml_line(key: str, value: object, remark: str = "") -> str:
 def settings_of(content: Mapping[str, Any], origin: str, folder: Path) -> Settings:
     """`origin` names the content in messages, and its paths are relative to `folder`."""
     version = content.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{origin}: its format version is {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade sensorplace."
-        )
+    if isinstance(version, int):  # anything else is a slip in typing, and is named below
+        require_version(origin, version, FORMAT_VERSION)
     _require_known(Settings, content, origin, "at the top")
     content = dict(content)
     tables = content.pop("feature_tables", [])

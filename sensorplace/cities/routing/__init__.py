@@ -1,7 +1,6 @@
 """Counts from trips: each is sent along its fastest or shortest way through the streets."""
 
-from sensorplace.cities.routing.counting import RoutedTrips, route_trips
-from sensorplace.cities.routing.output import write_routed_city
-from sensorplace.cities.routing.trips import TripColumns
-
-__all__ = ["RoutedTrips", "TripColumns", "route_trips", "write_routed_city"]
+from sensorplace.cities.routing.counting import RoutedTrips as RoutedTrips
+from sensorplace.cities.routing.counting import route_trips as route_trips
+from sensorplace.cities.routing.output import write_routed_city as write_routed_city
+from sensorplace.cities.routing.trips import TripColumns as TripColumns
