@@ -43,7 +43,7 @@ def _without_favourites() -> list[Any]:
 
 
 def _without_relative_terms() -> list[Any]:
-    relative = ("_gain", "_distance", "_deficit", "_unseen", "_balance")
+    relative = ("_gain", "_distance", "_deficit", "_unseen", "_balance", "_mix")
     return [
         patch.dict(
             terms.TERMS,
@@ -66,33 +66,26 @@ OWN = {
     ),
 }
 UNSEEN = {
-    "The default": Variant({"steps": 4000}),
-    "No trials": Variant({"steps": 7000, "trials": 0}),
-    "No guide": Variant({"steps": 4000, "guide": 0}),
-    "No guide, and the wider, freer network": Variant(
-        {"steps": 4000, "guide": 0, "width": 64, "weight_decay": 0.05}
-    ),
-    "No look-ahead (gamma = 0)": Variant({"steps": 4000, "gamma": 0}),
-    "No terms relative to the sensors": Variant({"steps": 4000}, _without_relative_terms),
-    "No value head": Variant({"steps": 4000}, _without_state_value),
+    "The default": Variant({"steps": 10_000}),
+    "No borrowed counts": Variant({"steps": 10_000, "borrow": False}),
+    "No variants": Variant({"steps": 10_000, "variants": 0}),
+    "No trials, and so none borrowed": Variant({"steps": 20_000, "trials": 0}),
+    "The wider, freer network": Variant({"steps": 10_000, "width": 64, "weight_decay": 0.05}),
+    "No look-ahead (gamma = 0)": Variant({"steps": 10_000, "gamma": 0}),
+    "No terms relative to the sensors": Variant({"steps": 10_000}, _without_relative_terms),
+    "No value head": Variant({"steps": 10_000}, _without_state_value),
 }
 
 
 def mean_error(
     city: City, policy: Policy, budgets: list[int], splits: range, part: str, seed: int = 0
 ) -> Any:
-    errors = []
+    errors, paper = [], make_interpolator("paper")
     for split in splits:
         parts = split_city(city, split)
         sensors = play(policy, Placement(city.streets, parts.train, max(budgets), seed=[seed, split]))
-        errors.append(
-            [
-                score(city, make_interpolator("paper"), Readings.of(city, sensors[:k]), getattr(parts, part))[
-                    0
-                ]
-                for k in budgets
-            ]
-        )
+        readings = [Readings.of(city, sensors[:k]) for k in budgets]
+        errors.append([score(city, paper, each, getattr(parts, part))[0] for each in readings])
     return errors
 
 

@@ -17,6 +17,7 @@ from sensorplace.reports.explanation_report import trust_sentences
 from sensorplace.storage import write_files
 from sensorplace.strategies import make_agent
 from sensorplace.studies.lineup import Strategies
+from sensorplace.studies.prior_training import train_prior
 
 OWN_SPLITS = 5
 OWN_BUDGETS = (10, 25)
@@ -42,6 +43,7 @@ def own_city(city: City, work: Path, jobs: int) -> None:
             )
         strategies = {
             "agent": f"{work}/own/{budget}-{{split}}",
+            "variance-reduction": "variance-reduction",
             "random-search": f"random-search:{OWN_STEPS * (1 + Settings.trials)}",
         }
         score([city], strategies, [budget], OWN_SPLITS, work / f"own/benchmark-{budget}", jobs)
@@ -49,10 +51,17 @@ def own_city(city: City, work: Path, jobs: int) -> None:
 
 def unseen_cities(cities: list[City], work: Path, jobs: int) -> None:
     for city in cities:
-        train_for_other_cities(
-            [other for other in cities if other is not city], work / "without" / city.name.lower()
+        others, folder = (
+            [other for other in cities if other is not city],
+            work / "without" / city.name.lower(),
         )
-    strategies = {"agent": f"{work}/without/{{city}}", "its rule": f"{work}/without/{{city}}/rule.json"}
+        train_for_other_cities(others, folder)
+        write_files(folder, {"prior.json": train_prior(others).text()})
+    strategies = {
+        "agent": f"{work}/without/{{city}}",
+        "its rule": f"{work}/without/{{city}}/rule.json",
+        "variance-reduction": f"variance-reduction:{work}/without/{{city}}/prior.json",
+    }
     score(cities, strategies, UNSEEN_BUDGETS, 10, work / "unseen", jobs)
 
 

@@ -14,7 +14,8 @@ from sensorplace.explain.explanation import play_traced
 from sensorplace.explain.rule import Rule
 from sensorplace.strategies import SHIPPED
 
-SETTINGS: dict[str, Any] = {"budget": 50, "steps": 10_000, "portable": True}
+# No checkpoint but the last: one that is lucky in the training cities is not lucky elsewhere.
+SETTINGS: dict[str, Any] = {"budget": 50, "steps": 40_000, "portable": True, "checkpoint_episodes": 1000}
 
 
 def train_for_other_cities(cities: Sequence[City], out: Path) -> tuple[LearnedPolicy, Rule]:

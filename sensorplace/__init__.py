@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 if TYPE_CHECKING:
+    from sensorplace.agents.temporary import train_temporary
     from sensorplace.agents.training import train
     from sensorplace.cities import City, load_city, simulate_city
     from sensorplace.envs import Constraints
@@ -43,6 +44,7 @@ __all__ = [
     "schedule",
     "simulate_city",
     "train",
+    "train_temporary",
     "write_benchmark",
     "write_debiasing",
     "write_estimates",
@@ -74,6 +76,7 @@ _HOMES = {
     "schedule": "planning.scheduling",
     "simulate_city": "cities",
     "train": "agents.training",
+    "train_temporary": "agents.temporary",
     "write_benchmark": "reports.benchmark_report",
     "write_debiasing": "reports.debias_report",
     "write_estimates": "reports.estimate_report",

@@ -19,7 +19,7 @@ from sensorplace.arrays import IntArray
 from sensorplace.baselines import Random
 from sensorplace.envs import Placement, Policy, SensorPlacementEnv, play
 from sensorplace.errors import InputError
-from sensorplace.storage import require_same_run, write_files
+from sensorplace.storage import require_same_run, require_version, write_files
 
 FORMAT_VERSION = 1
 FILE = "checkpoint.safetensors"
@@ -33,7 +33,7 @@ class Checkpoints(BaseCallback):
 
     In one city, a checkpoint is the network as it stands. Its sensors are put on offer in the next
     episodes, since the best-looking of thousands of candidates is often one that it has never tried.
-    Across cities, a checkpoint is the target network: an average over many updates carries over better.
+    For other cities, a checkpoint is the target network: an average over many updates carries over better.
     """
 
     model: Any
@@ -47,6 +47,7 @@ class Checkpoints(BaseCallback):
     ) -> None:
         super().__init__()
         self._policy, self._envs, self._folder, self._run = policy, envs, folder, run
+        self._one_city = len(envs) == 1 and not policy.settings.variants
         self._rewards: list[float] = []
         self._recent: deque[IntArray] = deque(maxlen=_RECENT)
         self._best_sensors: IntArray = np.zeros(0, dtype=np.int64)
@@ -66,7 +67,7 @@ class Checkpoints(BaseCallback):
     def _error(self, placements: Sequence[IntArray]) -> float:
         """Validation MAE of a full fit; over several cities, the geometric mean."""
         # A policy for other cities must serve any budget, and one lucky placement says little of it.
-        shares = (1,) if len(self._envs) == 1 else (0.2, 0.35, 0.5, 0.75, 1)
+        shares = (1,) if self._one_city else (0.2, 0.35, 0.5, 0.75, 1)
         errors = [
             env.evaluator.trial(sensors[: max(1, round(share * len(sensors)))])
             for env, sensors in zip(self._envs, placements, strict=True)
@@ -92,13 +93,13 @@ class Checkpoints(BaseCallback):
             self._keep()
 
     def _keep(self) -> None:
-        one_city, curve = len(self._envs) == 1, self._policy.curve
-        network = (self.model.q_net if one_city else self.model.q_net_target).network.eval()
+        curve = self._policy.curve
+        network = (self.model.q_net if self._one_city else self.model.q_net_target).network.eval()
         placements = self._play(replace(self._policy, network=network))
         error = self._error(placements)
         if not curve or error < min(entry["validation_mae"] for entry in curve):
             self.best, self._best_sensors = copy.deepcopy(network.state_dict()), placements[0]
-        if one_city:
+        if self._one_city:
             self._recent.append(placements[0])
             self.training_env.set_attr("favourites", np.union1d(self._best_sensors, self._recent))
 
@@ -148,7 +149,6 @@ def read_checkpoint(
         tensors = safetensors.torch.load(path.read_bytes())
     except (OSError, KeyError, TypeError, ValueError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: the checkpoint is damaged ({error}). Leave out --resume.") from error
-    if record["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path}: a newer release wrote this checkpoint. Upgrade sensorplace.")
+    require_version(path, record["format_version"], FORMAT_VERSION)
     require_same_run(path, record["run"], run)
     return record["curve"], tensors

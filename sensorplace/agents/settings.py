@@ -8,7 +8,15 @@ from sensorplace.plugins import is_plugin
 NETWORKS = ("shared", "flat")
 
 # Defaults for a policy that is meant for other cities. A larger or freer network learns its own by heart.
-FOR_OTHER_CITIES = {"width": 32, "weight_decay": 0.5, "guide": 0.08, "checkpoint_episodes": 3}
+FOR_OTHER_CITIES = {
+    "borrow": True,
+    "variants": 15,
+    "reward_trees": 8,
+    "width": 32,
+    "weight_decay": 0.3,
+    "gamma": 0.85,
+    "checkpoint_episodes": 5,
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,8 @@ class Settings:
     reward_trees: int = 15  # of a boosted interpolator at XGBoost's rate; later ones change little
     pool: int = 192  # candidates on offer in an episode (shared network)
     trials: int = 16  # candidates scored side by side at each step (shared network); 0 for none
-    guide: float = 0.0  # weight of a bonus for keeping the sensors representative (shared network)
+    variants: int = 0  # turned and thinned copies of each city to play in as well (shared network)
+    borrow: bool = False  # score trials on simulated counts, borrowed from the training cities
 
     # The network
     network: str = "shared"
@@ -48,7 +57,7 @@ class Settings:
         positive = "budget steps envs refit_every reward_trees pool width batch replay checkpoint_episodes"
         for name in positive.split():
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 1)
-        for name in ("split", "seed", "trials", "guide", "weight_decay", "learning_rate"):
+        for name in ("split", "seed", "trials", "variants", "weight_decay", "learning_rate"):
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 0)
         for name in ("gamma", "dropout", "final_epsilon"):
             if not 0 <= getattr(self, name) <= 1:

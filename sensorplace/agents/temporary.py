@@ -14,14 +14,14 @@ from threadpoolctl import threadpool_limits
 from sensorplace.agents.dqn import MaskedDQN
 from sensorplace.agents.networks import SharedNetwork
 from sensorplace.agents.settings import Settings
+from sensorplace.agents.signals import log_error, observation, observation_space, rewarding, step_weight
 from sensorplace.agents.terms import CandidateTerms, term_names
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import CitySource
 from sensorplace.envs import Placement
 from sensorplace.envs.temporary import TemporaryPlacement, TemporaryPlacementEnv
 from sensorplace.errors import InputError
-from sensorplace.interpolation import make_interpolator, score
-from sensorplace.interpolation.boosting import Boosting
+from sensorplace.interpolation import score
 from sensorplace.progress import progress
 
 DAY_TERMS = (
@@ -86,13 +86,7 @@ class VisitEpisodes(gymnasium.Env[dict[str, Any], Any]):
         self._env, self._policy, self._gamma = env, policy, settings.gamma
         self.shortlist: IntArray | None = None
         self.action_space = spaces.Discrete(policy.pool)
-        self.observation_space = spaces.Dict(
-            {
-                "inputs": spaces.Box(-8, 8, (policy.pool, len(policy.terms) + len(DAY_TERMS)), np.float32),
-                "mask": spaces.MultiBinary(policy.pool),
-                "progress": spaces.Box(-np.inf, np.inf, (2,), np.float32),
-            }
-        )
+        self.observation_space = observation_space(policy.pool, len(policy.terms) + len(DAY_TERMS))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -110,7 +104,9 @@ class VisitEpisodes(gymnasium.Env[dict[str, Any], Any]):
         _, _, terminated, truncated, inner = self._env.step(self._actions[action])
         self._mae = inner["mae"]
         info = {"trials": [self._try(*each) for each in self._shortlists]} if terminated else {}
-        reward = 2 * np.sqrt(spent + 1) * (self._log(before) - self._log(self._mae))
+        reward = step_weight(spent) * (
+            log_error(before, self._first_mae) - log_error(self._mae, self._first_mae)
+        )
         return self._observe(), float(reward), terminated, truncated, info
 
     def _try(self, spent: int, actions: IntArray, inputs: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -121,19 +117,16 @@ class VisitEpisodes(gymnasium.Env[dict[str, Any], Any]):
         for action in actions.tolist():
             tried = [*visits[:spent], divmod(action, len(env.days)), *visits[spent + 1 : end]]
             readings = env.days.readings(env.city, tried)
-            errors.append(self._log(score(env.city, env.interpolator, readings, env.split.validation)[0]))
-        return inputs, -2 * np.sqrt(spent + 1) * np.array(errors)
-
-    def _log(self, mae: float) -> float:
-        return float(np.log(mae / (self._first_mae or 1) + 0.01))
+            mae = score(env.city, env.interpolator, readings, env.split.validation)[0]
+            errors.append(log_error(mae, self._first_mae))
+        return inputs, -step_weight(spent) * np.array(errors)
 
     def _observe(self) -> dict[str, Any]:
         placement = self._env.placement
         if not placement.done:
             self._actions, self._inputs = offer(placement, self._policy.terms, self._policy.pool)
-        progress = [np.log1p(len(placement.visits)) - 2, 3 * self._log(self._mae) + 1.5]
-        mask = np.ones(self._policy.pool, np.int8)
-        return {"inputs": self._inputs, "mask": mask, "progress": np.array(progress, np.float32)}
+        mask = np.ones(self._policy.pool, bool)
+        return observation(self._inputs, mask, len(placement.visits), self._mae, self._first_mae)
 
 
 def train_temporary(city: CitySource, **settings: Any) -> VisitPolicy:
@@ -142,10 +135,9 @@ def train_temporary(city: CitySource, **settings: Any) -> VisitPolicy:
     `settings` are fields of `Settings`, such as `steps`, `split`, and `budget`, which is in sensor-days.
     """
     chosen = Settings(**settings)
-    rewarding = make_interpolator(chosen.interpolator)
-    if isinstance(rewarding, Boosting):
-        rewarding = rewarding.shortened(chosen.reward_trees)
-    env = TemporaryPlacementEnv(city, chosen.budget, chosen.split, chosen.refit_every, interpolator=rewarding)
+    env = TemporaryPlacementEnv(
+        city, chosen.budget, chosen.split, chosen.refit_every, interpolator=rewarding(chosen)
+    )
     terms = term_names([env.city.streets], portable=True)
     torch.manual_seed(chosen.seed)
     network = SharedNetwork(len(terms) + len(DAY_TERMS), chosen.width, chosen.dropout)

@@ -19,12 +19,11 @@ from sensorplace.agents.networks import make_network
 from sensorplace.agents.policy import LearnedPolicy, load_policy
 from sensorplace.agents.provenance import TrainedOn
 from sensorplace.agents.settings import FOR_OTHER_CITIES, Settings
+from sensorplace.agents.signals import rewarding
 from sensorplace.agents.terms import column_terms, term_names
 from sensorplace.cities import City, CitySource, load_city, split_city
 from sensorplace.envs import SensorPlacementEnv
 from sensorplace.errors import InputError, UnsupportedError
-from sensorplace.interpolation import make_interpolator
-from sensorplace.interpolation.boosting import Boosting
 from sensorplace.progress import progress
 from sensorplace.storage import digest, require_same_run, require_writable
 
@@ -84,14 +83,9 @@ def _learn(
     stored: dict[str, torch.Tensor] | None,
 ) -> None:
     settings = policy.settings
-    rewarding = make_interpolator(settings.interpolator)
-    if isinstance(rewarding, Boosting):
-        rewarding = rewarding.shortened(settings.reward_trees)
+    terms = [] if settings.network == "flat" else policy.terms
     episodes = partial(
-        Episodes,
-        [_environment(env.city, settings, rewarding) for env in envs],
-        [] if settings.network == "flat" else policy.terms,
-        settings,
+        Episodes, [_environment(env.city, settings, rewarding(settings)) for env in envs], terms, settings
     )
     keeper = checkpoints.Checkpoints(policy, envs, folder, _run(policy))
     done = policy.curve[-1]["step"] if policy.curve else 0

@@ -4,6 +4,7 @@ from sensorplace.baselines.adaptive import ActiveLearning, Oracle, RandomSearch
 from sensorplace.baselines.features import Coverage, Diversity, FacilityLocation, Redundancy
 from sensorplace.baselines.greedy import GreedyPolicy, Random
 from sensorplace.baselines.rankings import Betweenness, Closeness
+from sensorplace.baselines.schemes import Scheme, SchemePolicy
 from sensorplace.baselines.spatial import Dispersion, Voronoi
 from sensorplace.baselines.variance import VarianceReduction
 
@@ -20,6 +21,8 @@ __all__ = [
     "Random",
     "RandomSearch",
     "Redundancy",
+    "Scheme",
+    "SchemePolicy",
     "VarianceReduction",
     "Voronoi",
 ]

@@ -46,3 +46,30 @@ def test_terms_point_the_way_that_their_words_say():
     )
     assert values["class_unseen"].tolist() == [1, 0, 1, 1, 1]
     assert values["class_deficit"].argsort(kind="stable").tolist() == [1, 0, 2, 3, 4]
+
+
+def test_a_deficit_is_highest_where_sensors_are_short():
+    features = {"road_class": ["motorway"] * 3 + ["residential"] * 9}
+    streets = point_city([(0, 0)] * 12, features).streets
+    deficits = [name for name in NAMES if name.endswith("_deficit")]
+    for sensors, motorways_first in (([0, 1], False), ([3, 4, 5, 6, 7, 8], True)):
+        values = terms_of(streets, sensors, names=deficits)
+        assert ((values[2] > values[11]) == motorways_first).all()
+    # One sensor of four is the motorways' share of the streets, but not of the traffic.
+    even = terms_of(streets, [0, 3, 4, 5], names=["type_deficit", "type_traffic_deficit"])
+    assert (even[2] > even[11]).tolist() == [False, True]
+
+
+def test_size_mix_prefers_a_large_street_on_the_side_that_has_none():
+    features = {"road_class": ["motorway", "residential", "motorway", "motorway"]}
+    streets = point_city([(0, 0), (100, 0), (-10, 0), (110, 0)], features).streets
+    west, east = terms_of(streets, [0, 1], names=["size_mix"])[2:, 0]
+    assert west < 0 < east
+
+
+@given(st.integers(0, 100))
+def test_terms_that_are_kept_up_equal_those_worked_out_afresh(seed):
+    streets, sensors = random_city(seed).streets, np.random.default_rng(seed).permutation(30)[:6]
+    running = CandidateTerms(streets, np.arange(30), NAMES)
+    for k in (0, 1, 1, 4, 6):
+        np.testing.assert_allclose(running.values(sensors[:k]), terms_of(streets, sensors[:k]), atol=1e-4)

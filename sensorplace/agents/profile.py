@@ -1,0 +1,119 @@
+"""What the terms need to know about a city's segments, before any sensor stands."""
+
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from sensorplace.arrays import FloatArray
+from sensorplace.cities import Streets
+from sensorplace.cities.features import SHARED_FEATURES
+from sensorplace.envs.reach import even_sample
+
+SERVED = 384  # segments that stand for the whole city in means
+NEIGHBOURS = 10
+
+_LEVELS = {"motorway": 0, "trunk": 0, "primary": 1, "secondary": 2, "tertiary": 3}  # other roads: 4
+
+
+class Profile:
+    """Arrays with one row a segment.
+
+    Attributes:
+        columns: the terms that do not change with the sensors.
+        spaces: coordinates in which distances between segments are taken.
+        likeness: coordinates in which segments of different cities can be compared.
+        volume: a rough guess of each segment's traffic from its class, lanes and speed limit; the mean is 1.
+        load: its root, standardised.
+        corners: each segment's rank from west to east and from south to north, standardised.
+    """
+
+    def __init__(self, streets: Streets) -> None:
+        table = streets.features.reindex(columns=list(SHARED_FEATURES))
+        road = table["road_class"].astype("string")
+        unknown = road.isna().to_numpy()
+        link = road.str.endswith("_link").fillna(False).to_numpy(float)
+        level = road.str.removesuffix("_link").map(_LEVELS).fillna(4).to_numpy(float) + link
+        rank = np.where(unknown, 0, (2.5 - level) / 1.5)
+        lanes = np.log2(table["lanes"].to_numpy(float).clip(1, 8) / 2)
+        speed = (table["speed_limit"].to_numpy(float).clip(10, 130) - 45) / 20
+        oneway = np.nan_to_num(table["oneway"].to_numpy(float))
+        # Each step up the hierarchy, or twice the lanes, adds about half the traffic.
+        logs = 0.75 * rank + 0.4 * np.nan_to_num(lanes) + 0.2 * np.nan_to_num(speed)
+        self.volume = np.exp(logs) / np.exp(logs).mean()
+        self.load = _standardised(np.sqrt(self.volume))
+        self.size = 2 * (pd.Series(logs).rank().to_numpy() - 0.5) / len(logs) - 1
+        self.classes = pd.factorize(road, use_na_sentinel=False)[0]
+        self.shares = np.bincount(self.classes) / len(road)
+        self.corners = 12**0.5 * ((pd.DataFrame(streets.positions).rank().to_numpy() - 0.5) / len(road) - 0.5)
+        self.served = even_sample(len(streets), SERVED)
+
+        places, vectors = _unit_spread(streets.positions), _unit_spread(streets.vectors())
+        types = np.nan_to_num(np.column_stack([rank, lanes, speed, oneway / 2]))
+        self.spaces = {"feature": vectors, "type": types, "map": places}
+        self.likeness = np.column_stack([1.5 * rank, types[:, 1:] / [1.5, 2, 1], link, np.isnan(lanes) / 2])
+        # For each deficit: where segments count as alike, and how much each weighs.
+        self.groups = {
+            "type_deficit": (1.5 * types, None),
+            "size_deficit": (3 * logs[:, None], None),
+            "local_deficit": (np.column_stack([2 * logs, 1.5 * places]), None),
+            "type_traffic_deficit": (1.5 * types, self.volume),
+            "traffic_deficit": (2 * vectors, self.volume),
+        }
+        distances, nearby = KDTree(places).query(places, [*range(1, min(NEIGHBOURS + 1, len(places)) + 1)])
+        self.columns = {
+            "road_rank": rank,
+            "road_link": link,
+            "road_unknown": unknown,
+            "class_share": 2 * np.sqrt(self.shares[self.classes]) - 1,
+            "lanes": np.nan_to_num(lanes),
+            "lanes_unknown": np.isnan(lanes),
+            "speed_limit": np.nan_to_num(speed),
+            "speed_unknown": np.isnan(speed),
+            "oneway": oneway,
+            "size": 1.5 * self.size,
+            "size_extreme": 3 * self.size**2 - 1,
+            "size_nearby": 2 * self.size[nearby].mean(axis=1),
+            "rarity": _standardised(np.log(0.1 + np.linalg.norm(types - types.mean(axis=0), axis=1))),
+            "remoteness": (2 * np.linalg.norm(places, axis=1) - 1.8).clip(max=3),
+            "edge": _standardised(np.abs(self.corners).max(axis=1)),
+            "density": _standardised(-np.log(1e-3 + distances.mean(axis=1))),
+        }
+
+    @cached_property
+    def due(self) -> dict[str, FloatArray]:
+        """For each deficit, the share of the city that is like each segment."""
+        found = {}
+        for name, (points, weights) in self.groups.items():
+            pieces = np.array_split(points, 1 + len(points) // 4000)
+            own = None if weights is None else weights[self.served]
+            found[name] = np.concatenate(
+                [np.average(alike(piece, points[self.served]), axis=1, weights=own) for piece in pieces]
+            )
+        return found
+
+
+def alike(points: FloatArray, others: FloatArray) -> FloatArray:
+    """From 1 for the same point, falling towards 0."""
+    return np.asarray(np.exp(-cdist(points, others)))
+
+
+_KEPT: WeakKeyDictionary[Streets, Profile] = WeakKeyDictionary()
+
+
+def profile(streets: Streets) -> Profile:
+    if streets not in _KEPT:
+        _KEPT[streets] = Profile(streets)
+    return _KEPT[streets]
+
+
+def _unit_spread(points: FloatArray) -> FloatArray:
+    centred = points - points.mean(axis=0)
+    return np.asarray(centred / (np.sqrt((centred**2).sum(axis=1).mean()) or 1), dtype=np.float32)
+
+
+def _standardised(values: FloatArray) -> FloatArray:
+    return np.asarray((values - values.mean()) / max(values.std(), 1e-6)).clip(-3, 3)
