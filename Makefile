@@ -4,7 +4,7 @@ BIN := .venv/bin
 # the CPU index that PyTorch's install page gives.
 TORCH_INDEX ?=
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint docs wheel
 
 install: .venv/installed
 
@@ -25,3 +25,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/mkdocs build --site-dir build/manual
+
+wheel: install
+	rm -rf dist build/lib
+	$(BIN)/python -m build --wheel > /dev/null
+	PYTHON=$(PYTHON) TORCH_INDEX=$(TORCH_INDEX) scripts/check_install.sh dist/*.whl

@@ -1,0 +1,98 @@
+"""Files that a release wrote. They are never written again: a later release must cope with them."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sensorplace import InputError, estimate, load_city, make_policy, place, train
+from sensorplace.cities import split_city
+from sensorplace.cities.reading import read_segment_list
+from sensorplace.envs import Placement, play
+from tests.promises.samples import BENCHMARK, TRAINING
+
+
+@pytest.fixture(
+    autouse=True, params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda x: x.name
+)
+def _in_a_copy(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "copy"))
+
+
+def test_city_files_open_whole():
+    assert np.nansum(load_city("city.toml").counts) == pd.read_csv("counts.csv")["count"].sum()
+    routed = load_city("routed")
+    assert (len(routed.streets), routed.total, routed.label) == (40, 4, "routed trips")
+
+
+def test_a_policy_gives_the_values_that_it_gave():
+    city, policy = load_city("city.toml"), make_policy("policy")
+    placement = Placement(city.streets, split_city(city).train, 3)
+    for step in pd.read_csv("why/gaps.csv").itertuples():
+        row = city.streets.ids.get_loc(step.segment_id)
+        assert policy.scores(placement)[row] == pytest.approx(step.q_value, abs=1e-4)
+        placement.add(row)
+    assert placement.done
+
+
+def test_a_rule_keeps_its_terms_and_weights():
+    stored, rule = json.loads(Path("why/rule.json").read_text()), make_policy("why/rule.json")
+    assert rule.formula == stored["formula"]
+    assert len(set(play(rule, Placement(load_city("city.toml").streets, np.arange(40), 5)))) == 5
+
+
+def test_a_prior_gives_the_estimates_that_it_gave():
+    found = estimate("city.toml", "truth.csv", interpolator="prior.json").table
+    np.testing.assert_allclose(found["estimate"], pd.read_csv("volumes.csv")["estimate"], rtol=1e-3)
+
+
+def test_a_checkpoint_is_resumed():
+    curve = train("city.toml", "stopped", resume=True, **TRAINING).curve
+    before = pd.read_csv("policy/learning_curve.csv")["validation_mae"]
+    assert [entry["validation_mae"] for entry in curve] == pytest.approx(before.tolist())
+
+
+def test_a_journal_is_resumed_without_any_work(run, monkeypatch):
+    before = pd.read_csv("scores/results.csv")
+    monkeypatch.setattr("sensorplace.studies.units.score", None)
+    assert run(*BENCHMARK.split(), "--resume").status == 0
+    pd.testing.assert_frame_equal(pd.read_csv("scores/results.csv")[list(before)], before)
+
+
+@pytest.mark.parametrize("file", ["plan.csv", "plan.geojson", "plan.gpkg", "visits.csv"])
+def test_a_plan_serves_as_existing_sensors(file):
+    city, expected = load_city("city.toml"), pd.read_csv(f"{Path(file).stem}.csv")["segment_id"]
+    plan = place(city, 4, existing=read_segment_list(Path(file), city)).table
+    assert set(plan.loc[plan["existing"], "segment_id"]) == set(expected)
+
+
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        ("city.toml", "check city.toml"),
+        ("policy/policy.json", "explain policy city.toml --out new"),
+        ("why/rule.json", "place city.toml --budget 2 --strategy why/rule.json --out new.csv"),
+        ("prior.json", "estimate city.toml --interpolator prior.json --out new.csv"),
+        ("scores/.journal.jsonl", f"{BENCHMARK} --resume"),
+        ("plan.gpkg", "place city.toml --budget 5 --existing plan.gpkg --out new.csv"),
+        ("plan.geojson", "place city.toml --budget 5 --existing plan.geojson --out new.csv"),
+    ],
+)
+def test_a_file_from_a_newer_release_is_refused(run, file, line):
+    make_newer(file)
+    done = run(*line.split())
+    assert (done.status, Path(file).name in done.err, "upgrade" in done.err.lower()) == (2, True, True)
+
+
+def test_a_checkpoint_from_a_newer_release_is_refused():
+    make_newer("stopped/checkpoint.safetensors")
+    with pytest.raises(InputError, match="Upgrade"):
+        train("city.toml", "stopped", resume=True, **TRAINING)
+
+
+def make_newer(file):
+    Path(file).write_bytes(re.sub(rb"(format_version\W+)\d", rb"\g<1>9", Path(file).read_bytes()))

@@ -1,0 +1,96 @@
+"""Every example in the README and the manual runs, on small stand-ins for the files that it names."""
+
+import re
+import subprocess
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+
+from sensorplace import simulate_city
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```(sh|console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text())
+]
+# Bash expands loops and patterns, and prints each of our commands. With no PATH, no other program can run.
+SHELL = 'PATH=; command_not_found_handle() { :; }; sensorplace() { printf "%s\\t" "$@"; echo; }\n'
+SHORTER = {
+    "demo": ["--size", "100", "--steps", "20"],
+    "train": ["--steps", "20"],
+    "benchmark": ["--random-sets", "2", "--budgets", "3"],
+    "temporary": ["--splits", "1", "--draws", "1", "--days", "14", "--permanent", "3"],
+}
+
+
+@pytest.fixture
+def stand_ins(tmp_path, monkeypatch):
+    """Writes the files, and returns the variables that Python examples take as given."""
+    import osmnx
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    city = simulate_city(400, times=pd.date_range("2024-03-04", periods=14))
+    ids, own = city.streets.ids, city.streets.features
+    columns = {
+        "segment_id": ids,
+        "highway": own["road_class"],
+        "lanes": own["lanes"],
+        "mean": city.counts[:, 0],
+    }
+    streets = gpd.GeoDataFrame(columns, geometry=city.streets.geometry).to_crs(4326)
+    table = pd.DataFrame(city.counts, ids, city.streets.times).stack().dropna()
+    table = table.rename_axis(["segment_id", "time"]).reset_index(name="count")
+    streets.drop(columns="mean").to_file("streets.gpkg")
+    table.to_csv("counts_2024.csv", index=False)
+    for name in ("counts.csv", "truth.csv"):
+        table[: 14 * 12].to_csv(name, index=False)
+    Path("counters.csv").write_text("segment_id\n7\n")
+    for place, name in enumerate(["london", "paris", "lyon", "madrid", "berlin", "my-city"]):
+        Path(name).mkdir()
+        streets[:150].set_geometry(streets[:150].translate(place / 10)).to_file(f"{name}/streets.gpkg")
+        Path(name, "city.toml").write_text(
+            f'name = "{name}"\n[segments]\nfile = "streets.gpkg"\nid = "segment_id"\n'
+            '[features]\nroad_class = "highway"\n'
+            '[counts]\nfile = "../counts_2024.csv"\nid = "segment_id"\ntime = "time"\nvalue = "count"\n'
+        )
+    trips = city.streets.lonlat[np.random.default_rng(0).integers(400, size=(50, 2))].reshape(-1, 4)
+    pd.DataFrame(trips, columns=["start_lon", "start_lat", "end_lon", "end_lat"]).to_csv(
+        "trips.csv", index=False
+    )
+    Path("mine.py").write_text(
+        (ROOT / "docs/strategies.md").read_text().split("```python\n")[1].split("```")[0]
+    )
+
+    graph = osmnx.graph.nx.MultiDiGraph(crs="epsg:4326")
+    for line, road in zip(streets.geometry, streets["highway"], strict=True):
+        ends = [hash(point) for point in (line.coords[0], line.coords[-1])]
+        for node, (x, y) in zip(ends, (line.coords[0], line.coords[-1]), strict=True):
+            graph.add_node(node, x=x, y=y)
+        graph.add_edge(*ends, highway=road)
+    monkeypatch.setattr(osmnx, "graph_from_place", lambda *_, **__: graph)
+    return {"streets": streets, "table": table}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, stand_ins, run):
+    ran = 0
+    for language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec("import sensorplace\n" + re.sub(r"steps=[\d_]+", "steps=20", code), stand_ins)
+            ran += 1
+            continue
+        script = SHELL + re.sub(r"^\$ ", "", code, flags=re.MULTILINE).replace(".venv/bin/", "")
+        for line in subprocess.run(
+            ["bash", "-c", script], capture_output=True, text=True
+        ).stdout.splitlines():
+            arguments = line.rstrip("\t").split("\t")
+            done = run(
+                *arguments, *(["--help"] if arguments[0] == "serve" else SHORTER.get(arguments[0], []))
+            )
+            assert done.status == 0, f"{arguments}: {done.err}"
+            ran += 1
+    assert ran or "sensorplace " not in "".join(code for _, code in BLOCK.findall(page.read_text()))
