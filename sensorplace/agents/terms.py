@@ -146,6 +146,6 @@ class CandidateTerms:
                 self._values[:, self._places[name]] = column
 
 
-def _deficit(due: FloatArray, held: FloatArray) -> FloatArray:
+def _deficit(due: FloatArray, held: FloatArray | IntArray) -> FloatArray:
     """Sensors short of a fair share, in units of the spread that chance would give."""
     return np.asarray((due - held) / np.sqrt(due + 1))

@@ -21,7 +21,8 @@ from sensorplace.agents.provenance import TrainedOn
 from sensorplace.agents.settings import FOR_OTHER_CITIES, Settings
 from sensorplace.agents.signals import rewarding
 from sensorplace.agents.terms import column_terms, term_names
-from sensorplace.cities import City, CitySource, load_city, split_city
+from sensorplace.cities import City, CitySource, split_city
+from sensorplace.cities.loading import load_cities
 from sensorplace.envs import SensorPlacementEnv
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.progress import progress
@@ -45,8 +46,7 @@ def train(
         resume: go on from the checkpoint in `out`, if there is one.
         settings: fields of `Settings`, such as `budget`, `steps`, `split` and `seed`.
     """
-    sources: Sequence[Any] = cities if isinstance(cities, list | tuple) else [cities]
-    loaded = [load_city(source) for source in sources]
+    loaded = load_cities(cities)
     if len(loaded) > 1 or settings.get("portable"):
         settings = FOR_OTHER_CITIES | settings
     if start is not None:
@@ -112,8 +112,8 @@ def _environment(city: City, settings: Settings, interpolator: Any) -> SensorPla
 
 
 def _untrained(cities: Sequence[City], settings: Settings, start: LearnedPolicy | None) -> LearnedPolicy:
-    if not cities or (settings.network == "flat" and len(cities) > 1):
-        raise InputError("Give one city for a flat network, and at least one for any other.")
+    if settings.network == "flat" and len(cities) > 1:
+        raise InputError("A flat network fits one city only. Give one, or use --network shared.")
     trained_on = [TrainedOn.of(city, settings.split) for city in cities]
     data = {
         f"the data of city {place} ({city.name})": _seen(city, settings.split)

@@ -1,7 +1,7 @@
 """From a name, a path or data in memory to a city."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,7 +16,7 @@ from sensorplace.cities.reading.assembly import assemble
 from sensorplace.cities.reading.log import Log
 from sensorplace.cities.reading.settings import read_city_file, settings_of
 from sensorplace.cities.simulated import simulate_city
-from sensorplace.errors import InputError, choices
+from sensorplace.errors import InputError, choices, require_at_least
 
 CitySource: TypeAlias = City | str | os.PathLike[str] | pd.DataFrame | nx.Graph
 
@@ -67,6 +67,12 @@ def load_city(source: CitySource, **settings: Any) -> City:
         f"{source}: no such city. Give a city.toml, its folder, a segments file, or a built-in name. "
         + choices(name, [*_SIMULATED, *CATALOGUE])
     )
+
+
+def load_cities(sources: CitySource | Sequence[CitySource]) -> list[City]:
+    several: Sequence[Any] = sources if isinstance(sources, list | tuple) else [sources]
+    require_at_least("The number of cities", len(several), 1)
+    return [load_city(source) for source in several]
 
 
 def _city_file(path: Path) -> Path | None:

@@ -1,6 +1,6 @@
 """Everything about a city that is known before any sensor stands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -80,6 +80,9 @@ class Streets:
         """A number for each segment, the same for records that share a geometry in either direction."""
         shapes = shapely.transform(np.asarray(self.geometry), lambda xy: xy.round(2))
         return np.asarray(pd.factorize(shapely.to_wkb(shapely.normalize(shapes)))[0])
+
+    def with_twins(self, rows: Sequence[int]) -> list[int]:
+        return list(np.flatnonzero(np.isin(self.twins, self.twins[list(rows)])).tolist())
 
     def graph(self) -> nx.Graph:
         """The street graph: one node a segment, an edge where two share a junction."""

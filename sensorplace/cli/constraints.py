@@ -50,7 +50,7 @@ def read_constraints(
     for note in listed.notes if listed else ():
         print(note)
     constraints = Constraints(
-        exclude=tuple(listed.rows) if listed else (),
+        exclude=listed.to_exclude(cities[0].streets) if listed else (),
         eligible=eligible,
         min_spacing=min_spacing,
         cost=cost,

@@ -8,7 +8,8 @@ import numpy as np
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.envs.constraints import Limits
-from sensorplace.envs.reserve import Reserve, reserve_for
+from sensorplace.envs.feasibility import reserve_for
+from sensorplace.envs.reserve import Reserve
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Readings
 

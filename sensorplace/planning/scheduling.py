@@ -12,7 +12,7 @@ from sensorplace.cities.reading import SegmentList
 from sensorplace.cities.reading.log import some
 from sensorplace.envs import Constraints, Placement, Policy
 from sensorplace.envs.constraints import rows_of
-from sensorplace.envs.reserve import NoRoomError
+from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, place

@@ -9,7 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from sensorplace.cities import City, CitySource, load_city
+from sensorplace.cities import City, CitySource
+from sensorplace.cities.loading import load_cities
 from sensorplace.envs import Constraints
 from sensorplace.envs.environment import existing_rows
 from sensorplace.errors import InputError, require_at_least
@@ -21,11 +22,10 @@ from sensorplace.strategies import make_policy
 from sensorplace.studies.journal import Journal
 from sensorplace.studies.lineup import Lineup, Strategies, identity, line_up
 from sensorplace.studies.prior_training import has_seen
+from sensorplace.studies.tables import COLUMNS, placements_table, results_table, roles_table
 from sensorplace.studies.units import Setup, run_random_sets, run_references, run_strategy
 from sensorplace.studies.workers import Unit, run_units
 
-COLUMNS = ["city", "interpolator", "strategy", "budget", "split", "mae", "rmse"]
-MORE_COLUMNS = ["sensors", "clark_evans", "gini", "trained_on_city"]
 _SETS_PER_UNIT = 25
 
 
@@ -102,7 +102,7 @@ def benchmark(
         for name, city in loaded.items()
     }
     roles = pd.concat(
-        [_roles(loaded[name], setup) for name in loaded for setup in setups[name]], ignore_index=True
+        [roles_table(loaded[name], setup) for name in loaded for setup in setups[name]], ignore_index=True
     )
     load = functools.cache(make_policy)
     lineups = {name: line_up(city, strategies, numbers, load) for name, city in loaded.items()}
@@ -146,54 +146,28 @@ def benchmark(
         notes.append(f"Constraints on new sensors, in every strategy and random set: {'; '.join(words)}.")
     if constraints and constraints.money is not None and len(budgets) > 1:
         notes.append("Each budget spent the money on its own. placements.csv holds the largest.")
-    results = _results(done, lineups)
+    results = results_table(done, lineups)
     results["trained_on_city"] |= pd.MultiIndex.from_frame(results[COLUMNS[:2]]).isin(seen)
-    return Benchmark(loaded, results, _placements(done, loaded), roles, settings, notes)
+    return Benchmark(loaded, results, placements_table(done, loaded), roles, settings, notes)
 
 
 def _interpolators(given: Any, city: City) -> list[Interpolator]:
     """Each once. A path with `{city}` in it keeps that name, so that its rows line up across cities."""
     found = []
-    for source in _several(given):
+    for source in given if isinstance(given, list | tuple) else [given]:
         path = os.fspath(source) if isinstance(source, str | os.PathLike) else ""
         each = make_interpolator(path.replace("{city}", city.name.lower()) or source)
         found.append(replace(each, name=path) if path and isinstance(each, Prior) else each)
     return list({each.name: each for each in found}.values())
 
 
-def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
 def _load(sources: CitySource | Sequence[CitySource]) -> dict[str, City]:
     cities: dict[str, City] = {}
-    for city in map(load_city, _several(sources)):
+    for city in load_cities(sources):
         if city.name in cities:
             raise InputError(f'Two cities are called "{city.name}". Give each its own name in city.toml.')
         cities[city.name] = city
-    require_at_least("The number of cities", len(cities), 1)
     return cities
-
-
-def _roles(city: City, setup: Setup) -> pd.DataFrame:
-    """Also the place where a budget that does not fit is refused, before any work starts."""
-    parts = setup.parts(city)
-    try:
-        for budget in setup.budgets:
-            setup.placement(city, parts, budget)
-    except InputError as error:
-        raise InputError(f"{city.name}, split {setup.split}: {error}") from error
-    role = pd.concat(
-        [pd.Series(name, getattr(parts, name)) for name in ("train", "validation", "test")]
-    ).sort_index()
-    return pd.DataFrame(
-        {
-            "city": city.name,
-            "split": setup.split,
-            "segment_id": city.streets.ids[role.index],
-            "role": role.to_numpy(),
-        }
-    )
 
 
 def _identities(cities: Mapping[str, City], lineups: Mapping[str, Lineup]) -> dict[str, str]:
@@ -222,32 +196,3 @@ def _units(
         draws = range(first, min(first + _SETS_PER_UNIT, random_sets))
         yield Unit(f"{at}/random/{first}", city, run_random_sets, (setup, draws)), label
     yield Unit(f"{at}/references", city, run_references, (setup,)), label
-
-
-def _results(done: Sequence[tuple[dict[str, Any], Any]], lineups: Mapping[str, Lineup]) -> pd.DataFrame:
-    rows = pd.DataFrame([{**label, **row} for label, result in done for row in result["rows"]])
-    drawn = rows["strategy"].isna()
-    sets = rows[drawn].groupby(["city", "interpolator", "budget", "split"], sort=False, as_index=False)
-    summaries = [
-        sets[["mae", "rmse", "sensors"]].agg(how).assign(strategy=f"random-{how}")
-        for how in ("min", "median", "max")
-    ]
-    results = pd.concat([rows[~drawn], *summaries], ignore_index=True)
-    results["sensors"] = results["sensors"].round().astype("Int64")
-    results["trained_on_city"] = [
-        name in lineups[city].trained_here
-        for city, name in zip(results["city"], results["strategy"], strict=True)
-    ]
-    results = results.sort_values(
-        COLUMNS[:5], key=lambda column: column if column.dtype.kind == "i" else pd.factorize(column)[0]
-    )
-    return results[COLUMNS + MORE_COLUMNS].reset_index(drop=True)
-
-
-def _placements(done: Sequence[tuple[dict[str, Any], Any]], cities: Mapping[str, City]) -> pd.DataFrame:
-    rows = [
-        (label["city"], label["strategy"], label["split"], rank, cities[label["city"]].streets.ids[segment])
-        for label, result in done
-        for rank, segment in enumerate(result.get("sensors", ()), 1)
-    ]
-    return pd.DataFrame(rows, columns=["city", "strategy", "split", "rank", "segment_id"])

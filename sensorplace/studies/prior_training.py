@@ -7,8 +7,9 @@ import numpy as np
 
 from sensorplace.agents.provenance import TrainedOn
 from sensorplace.arrays import FloatArray
-from sensorplace.cities import City, CitySource, Streets, load_city
-from sensorplace.errors import InputError, require_at_least
+from sensorplace.cities import City, CitySource, Streets
+from sensorplace.cities.loading import load_cities
+from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.description import PARTS, TERMS, describe
 from sensorplace.interpolation.prior.model import CALENDAR, Prior
@@ -22,8 +23,7 @@ SAMPLES, SAMPLE_SIZE = 4, 150  # from each city, for the variances
 
 def train_prior(cities: CitySource | Sequence[CitySource], seed: int = 0) -> Prior:
     """Learn from every counted segment of `cities`. Each city weighs the same, and keeps its own level."""
-    loaded = [load_city(city) for city in (cities if isinstance(cities, list | tuple) else [cities])]
-    require_at_least("The number of cities", len(loaded), 1)
+    loaded = load_cities(cities)
     rhythms = [_rhythm(city) for city in loaded]
     logs = [np.log(rhythm.volumes + floor_of(rhythm.volumes)) for rhythm in rhythms]
 

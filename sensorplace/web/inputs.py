@@ -75,7 +75,7 @@ def choose_constraints(key: str, city: City) -> Choices:
     columns = [str(name) for name in city.attributes]
     with st.expander("Eligibility, cost and districts"):
         constraints = Constraints(
-            exclude=tuple(excluded.rows) if excluded else (),
+            exclude=excluded.to_exclude(city.streets) if excluded else (),
             min_spacing=spacing,
             eligible=column("Column that says yes or no", columns),
             cost=column("Column of costs", columns),

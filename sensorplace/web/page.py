@@ -33,7 +33,7 @@ def show_page() -> None:
         with st.sidebar:
             choices = choose_constraints(key, city)
         rejected = st.session_state.setdefault("rejected", {}).setdefault(key, [])
-        exclude = (*choices.constraints.exclude, *rejected)
+        exclude = (*choices.constraints.exclude, *city.streets.with_twins(rejected))
         choices = replace(choices, constraints=replace(choices.constraints, exclude=exclude))
         plan, visits, estimates = st.tabs(["Permanent sensors", "Portable counters", "Estimate traffic"])
         with plan, errors_shown():

@@ -123,3 +123,11 @@ def test_counts_with_coordinates_are_snapped(city):
     lon, lat = city.streets.lonlat[[4, 1]].T
     counts = read_counts(pd.DataFrame({"lon": lon, "lat": lat, "count": [40, 10]}), city)
     np.testing.assert_array_equal(counts.values[:, 0], [np.nan, 10, np.nan, np.nan, 40, np.nan])
+
+
+def test_a_point_excludes_both_directions_and_an_id_only_its_own(tmp_path):
+    line = shapely.LineString([(X, Y), (X + 100, Y)])
+    lines = gpd.GeoSeries([line, line.reverse(), line.offset_curve(500)], crs=32633)
+    city = build_city("Two ways", lines, pd.DataFrame(index=range(3)))
+    assert drawn(tmp_path, city, shapely.Point(X + 50, Y + 5)).to_exclude(city.streets) == (0, 1)
+    assert listed(tmp_path, city, "segment_id\n1\n").to_exclude(city.streets) == (1,)

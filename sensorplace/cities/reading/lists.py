@@ -31,6 +31,10 @@ class SegmentList:
     distances: dict[int, float]  # metres by row, for the rows that a point was snapped to
     notes: list[str]  # for the user to see
 
+    def to_exclude(self, streets: Streets) -> tuple[int, ...]:
+        """A point bars both directions of its street."""
+        return tuple(dict.fromkeys([*self.rows, *streets.with_twins(list(self.distances))]))
+
 
 def id_columns(city: City) -> list[str]:
     """The names under which a user's table may hold this city's IDs."""

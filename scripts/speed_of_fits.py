@@ -1,0 +1,113 @@
+"""The rows of speed.py that fit interpolators: episodes and active learning."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from timing import Row, alone, timed
+
+from sensorplace import City, simulate_city
+from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.baselines import ActiveLearning
+from sensorplace.cities import split_city
+from sensorplace.envs import Placement, SensorPlacementEnv
+from sensorplace.interpolation import Readings
+
+STEPS = 25
+PICKS_TIMED = (4, 12, 20)  # sensors standing; the plain way takes about half a minute a pick
+
+
+def study_city() -> City:
+    """Simulated, in the shape of the study's Berlin: 4,958 segments, 1,826 days and 98 columns."""
+    city, rng = simulate_city(4958, times=pd.date_range("2019", periods=1826)), np.random.default_rng(0)
+    streets, years = city.streets, pd.date_range("2019", periods=1826).year.to_numpy() - 2019
+    residents = streets.features[["residents"]].to_numpy()
+    nearby = rng.poisson(residents * rng.uniform(0.01, 1, 78 - len(streets.static.columns)))
+    weather = (8 * np.sin(np.arange(1826) / 58)[:, None] + rng.normal(0, 4, (1826, 15))).round(1)
+    streets = replace(
+        streets,
+        features=streets.features.join(pd.DataFrame(nearby).add_prefix("nearby_")),
+        time_features=streets.time_features.join(pd.DataFrame(weather).add_prefix("weather_")),
+        varying={name: (residents * rng.normal(1, 0.05, (4958, 5)))[:, years].astype("f4") for name in "ab"},
+    )
+    return replace(
+        city, streets=streets, counts=(city.counts * np.exp(weather[:, 0] / 40)).round().astype("f4")
+    )
+
+
+def some_sensors(city: City, count: int) -> IntArray:
+    return np.random.default_rng(0).choice(split_city(city).train, count, replace=False)
+
+
+def table_of(city: City, segments: IntArray) -> FloatArray:
+    steps = city.streets.time_steps
+    return city.streets.table(np.repeat(segments, steps), np.tile(np.arange(steps), len(segments)))
+
+
+def plain_estimates(readings: Readings, table: FloatArray) -> FloatArray:
+    import xgboost
+
+    booster = xgboost.train({}, xgboost.DMatrix(readings.table(), readings.counts), 100)
+    return np.reshape(booster.inplace_predict(table).clip(0), (-1, readings.streets.time_steps))
+
+
+def our_episode(make_city: Callable[[], City], refit_every: int) -> tuple[float, list[float]]:
+    env = SensorPlacementEnv(make_city(), STEPS, refit_every=refit_every)
+    sensors = some_sensors(env.city, STEPS)
+
+    def episode(steps: int) -> list[float]:
+        env.reset()
+        return [env.step(sensor)[4]["mae"] for sensor in sensors[:steps]]
+
+    episode(2)  # loads the compiled code
+    return timed(lambda: episode(STEPS))
+
+
+def episodes(name: str, make_city: Callable[[], City], targets: dict[int, float]) -> Iterator[Row]:
+    city = make_city()
+    validation, sensors = split_city(city).validation, some_sensors(city, STEPS)
+    table, counts = table_of(city, validation), city.counts[validation]
+
+    def plain_step(k: int) -> float:
+        return float(
+            np.nanmean(np.abs(plain_estimates(Readings.of(city, sensors[:k]), table) - counts), dtype=float)
+        )
+
+    plain_step(1)
+    baseline, expected = timed(lambda: [plain_step(k) for k in range(1, STEPS + 1)])
+    for refit_every, target in targets.items():
+        (ours, errors), memory = alone(partial(our_episode, make_city, refit_every))
+        gap = np.abs(np.subtract(errors, expected))[refit_every - 1 :: refit_every].max()
+        yield Row(
+            f"Episode, {name}, `refit_every={refit_every}`",
+            ours,
+            baseline,
+            f"{target}x, under 1.5 GB",
+            f"MAE of full fits within {gap:.0e}; {memory:.2f} GB",
+            baseline / ours >= target and gap < 1e-4 and memory < 1.5,
+        )
+
+
+def active_learning() -> Iterator[Row]:
+    city = study_city()
+    train, sensors = split_city(city).train, some_sensors(city, STEPS)
+    table = table_of(city, train)
+
+    def plain(placement: Placement) -> FloatArray:
+        readings = placement.readings
+        resamples = np.sort(placement.rng.integers(len(readings), size=(5, len(readings))))
+        return np.var([plain_estimates(readings.take(each), table) for each in resamples], 0, ddof=1).mean(1)
+
+    ours, baseline, gap = 0.0, 0.0, 0.0
+    for k in PICKS_TIMED:
+        first, second = (
+            Placement(city.streets, train, STEPS, sensors[:k].tolist(), 0, city.counts) for _ in "12"
+        )
+        our_time, scores = timed(partial(ActiveLearning().scores, first))
+        plain_time, expected = timed(partial(plain, second))
+        ours, baseline = ours + our_time, baseline + plain_time
+        gap = max(gap, np.abs(scores[train] - expected)[first.mask[train]].max() / expected.max())
+    work = f"`active-learning`, study's size, {len(PICKS_TIMED)} picks of 25"
+    yield Row(work, ours, baseline, "5x", f"variances within {gap:.0e}", baseline / ours >= 5 and gap < 1e-4)
