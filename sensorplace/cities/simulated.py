@@ -86,7 +86,8 @@ def _grid(size: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray, In
 
     # Take out side streets down to `size`, but none of a spanning tree, so that the city stays connected.
     order = np.argsort(np.argsort(rank + rng.random(len(rank)))) + 1.0
-    tree = minimum_spanning_tree(scipy.sparse.csr_array((order, pairs.T), shape=(side * side,) * 2))
+    links = pairs.T.astype(np.int32)  # older SciPy takes no wider index here
+    tree = minimum_spanning_tree(scipy.sparse.csr_array((order, links), shape=(side * side,) * 2))
     kept = np.sort(np.argsort(np.where(np.isin(order, tree.data), 0, order), kind="stable")[:size])
     return junctions, pairs[kept], rank[kept]
 
