@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sensorplace import baselines
 from sensorplace.agents.terms import lacking
 from sensorplace.agents.trained import TrainedPolicy
+from sensorplace.baselines.adaptive import Reference
 from sensorplace.cities import Streets
 from sensorplace.cities.features import STUDY_SETS
 from sensorplace.envs import Policy
@@ -38,6 +39,7 @@ _ON_FEATURES: dict[str, Callable[[str], Policy]] = {
     "facility-location": baselines.FacilityLocation,
 }
 TRAINED = {"learned": SHIPPED, "rule": SHIPPED / "rule.json"}
+READ_COUNTS = (baselines.ActiveLearning, Reference)
 
 
 def make_policy(strategy: str | os.PathLike[str]) -> Policy:
@@ -98,10 +100,14 @@ def obstacle(policy: Policy, streets: Streets) -> str | None:
     return None
 
 
-def support(streets: Streets) -> dict[str, str | None]:
+def support(streets: Streets, with_counts: bool) -> dict[str, str | None]:
     """The obstacle to each built-in strategy. The shipped ones work anywhere, so torch is not loaded."""
-    names = all_strategies(streets)
-    return {name: None if name in TRAINED else obstacle(make_policy(name), streets) for name in names}
+
+    def of(policy: Policy) -> str | None:
+        lacks_counts = isinstance(policy, READ_COUNTS) and not with_counts
+        return "the city has no counts." if lacks_counts else obstacle(policy, streets)
+
+    return {name: None if name in TRAINED else of(make_policy(name)) for name in all_strategies(streets)}
 
 
 def features_missed(policy: Policy, streets: Streets) -> list[str]:

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import IntArray
-from sensorplace.baselines import ActiveLearning, VarianceReduction
-from sensorplace.baselines.adaptive import Reference
+from sensorplace.baselines import VarianceReduction
 from sensorplace.cities import City, CitySource, load_city
 from sensorplace.cities.reading import SegmentList
 from sensorplace.cities.reading.log import quoted, some
@@ -20,11 +19,10 @@ from sensorplace.planning.reasons import circumstances, motive
 from sensorplace.planning.sites import REPLACEMENTS, replacements, site_table
 from sensorplace.planning.validation import faults
 from sensorplace.progress import progress
-from sensorplace.strategies import TRAINED, features_missed, make_policy
+from sensorplace.strategies import READ_COUNTS, features_missed, make_policy
 
 DEFAULT_STRATEGY = "variance-reduction"
 WHY_DEFAULT = "Of the strategies compared, it gave the best estimates in cities that it had never seen."
-_READ_COUNTS = (ActiveLearning, Reference)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +95,6 @@ def place(
     return Plan(city, table, sensors, name, constraints, limits, notes)
 
 
-def needs_counts(strategy: str) -> bool:
-    """Whether `place` refuses this strategy. The shipped ones need none, so torch is not loaded.
-
-    >>> needs_counts("active-learning"), needs_counts("dispersion")
-    (True, False)
-    """
-    return strategy not in TRAINED and isinstance(make_policy(strategy), _READ_COUNTS)
-
-
 @dataclass
 class _Recorder:
     """Passes a policy's choices on, and keeps the motive for each."""
@@ -128,7 +117,7 @@ def _policy(strategy: str | os.PathLike[str] | Policy) -> tuple[str, Policy]:
         name, policy = os.fspath(strategy), make_policy(strategy)
     else:
         name, policy = type(strategy).__name__, strategy
-    if isinstance(policy, _READ_COUNTS):
+    if isinstance(policy, READ_COUNTS):
         raise InputError(
             f"{name} needs the counts of the sites that it tries, and a plan is made before any are known. "
             f"Use another strategy, such as {DEFAULT_STRATEGY}."

@@ -14,7 +14,7 @@ from sensorplace.cities.reading.assembly import usual_features
 from sensorplace.cities.reading.layers import layer_names
 from sensorplace.cities.reading.sources import Source
 from sensorplace.envs import Constraints
-from sensorplace.planning.placing import DEFAULT_STRATEGY, needs_counts
+from sensorplace.planning.placing import DEFAULT_STRATEGY
 from sensorplace.strategies import support
 from sensorplace.web.widgets import column, remembered, say, upload
 
@@ -84,9 +84,7 @@ def choose_constraints(key: str, city: City) -> Choices:
             district_min=st.number_input("Least sensors a district", 0, value=None),
             district_max=st.number_input("Most sensors a district", 0, value=None),
         )
-    usable = [
-        name for name, obstacle in support(city.streets).items() if not (obstacle or needs_counts(name))
-    ]
+    usable = [name for name, obstacle in support(city.streets, with_counts=False).items() if not obstacle]
     return Choices(
         st.selectbox("Strategy", usable, usable.index(DEFAULT_STRATEGY)), existing or (), constraints
     )

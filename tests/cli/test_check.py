@@ -48,6 +48,22 @@ def test_a_count_column_in_a_bare_file_is_no_feature(run, folder):
 
 
 @pytest.mark.parametrize(
+    ("column", "cells", "ids"),
+    [
+        ("Segment ID", ["2", "007"], ["2", "007"]),
+        ("segment_id", ["2", "2"], ["0", "1"]),
+        ("segment_id", ["2", ""], ["0", "1"]),
+        ("id", ["1", "2"], ["0", "1"]),
+    ],
+)
+def test_a_bare_file_keeps_its_segment_id_or_says_that_rows_are_numbered(run, folder, column, cells, ids):
+    (folder / "bare.csv").write_text(f"lon,lat,{column}\n13.4,52.5,{cells[0]}\n13.5,52.5,{cells[1]}\n")
+    result = run("place", "bare.csv", "--budget", "2")
+    assert {line.split(",")[1] for line in (folder / "plan.csv").read_text().splitlines()[1:]} == set(ids)
+    assert ("numbered by row from 0" in result.out + result.err) == (cells != ids)
+
+
+@pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["londn"], 'Did you mean "london"'),
@@ -68,6 +84,7 @@ def test_check_says_which_strategies_a_city_supports(run, folder):
     )
     assert (points["dispersion"], streets["betweenness"]) == (None, None)
     assert "network" in points["betweenness"]
+    assert (points["active-learning"], streets["active-learning"]) == ("the city has no counts.", None)
     assert points["betweenness"] in run("check", "sites.csv").out
 
 

@@ -28,10 +28,10 @@ _OWNER = "row of the segment"
 
 
 def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
-    """`bare` takes the four shared features by their usual names, where the settings list none."""
+    """`bare` takes the IDs and the four shared features by their usual names, unless settings name them."""
     own_counts = settings.counts if settings.counts and settings.counts.file is None else None
     expected = [*(settings.features or {}).values(), *(own_counts.columns() if own_counts else [])]
-    segments = read_segments(settings.segments, expected, log)
+    segments = read_segments(settings.segments, expected, log, bare)
     table, locator = segments.table, Locator(IdIndex(segments.ids), segments.geometry)
     listed = settings.features or {}
     if bare and settings.features is None:
@@ -80,7 +80,7 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
     require_within(
         len(table) * width, MAX_CELLS, "cells of encoded features", table.name, "List fewer features."
     )
-    id_column = settings.segments.id and table.find(settings.segments.id)
+    id_column = segments.id_column
     city = build_city(
         settings.name,
         segments.geometry,

@@ -2,7 +2,7 @@
 
 import importlib.resources
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import geopandas as gpd
@@ -15,9 +15,9 @@ from sensorplace.cities.reading.files import joined, read_pieces
 from sensorplace.cities.reading.geometry import GEOMETRY_COLUMNS, geometry_columns, geometry_of
 from sensorplace.cities.reading.ids import id_text
 from sensorplace.cities.reading.limits import MAX_SEGMENTS, require_within
-from sensorplace.cities.reading.log import Log, examples, some
+from sensorplace.cities.reading.log import Log, examples, quoted, some
 from sensorplace.cities.reading.sources import SegmentSource
-from sensorplace.cities.reading.table import Table, mapped, row_hashes
+from sensorplace.cities.reading.table import Table, mapped, plain, row_hashes
 from sensorplace.errors import InputError
 
 ROWS_MERGED = "rows_merged"  # the column that merging adds
@@ -30,9 +30,10 @@ class Segments:
     table: Table  # a row for each segment, without its geometry
     records: Table  # the file's rows, before any were merged
     owners: IntArray  # each record's segment
+    id_column: str | None
 
 
-def read_segments(source: SegmentSource, expected: list[str], log: Log) -> Segments:
+def read_segments(source: SegmentSource, expected: list[str], log: Log, bare: bool) -> Segments:
     pieces = []
     for piece in read_pieces(source, [*expected, *GEOMETRY_COLUMNS], log):
         pieces.append(piece)
@@ -40,6 +41,7 @@ def read_segments(source: SegmentSource, expected: list[str], log: Log) -> Segme
     table = joined(pieces)
     if not len(table):
         raise InputError(f"{table.name}: there are no segments in it. Export it again.")
+    source = replace(source, id=str(table.column(source.id).name) if source.id else _usual_id(table, bare))
     geometry = geometry_of(table)
     lost = geometry.isna().to_numpy()
     if lost.all():
@@ -70,7 +72,7 @@ def read_segments(source: SegmentSource, expected: list[str], log: Log) -> Segme
         table, geometry, ids = table.with_rows(table.rows[~repeated]), geometry[~repeated], ids[~repeated]
     owners, names = pd.factorize(ids)
     if source.merge:
-        return Segments(list(names), *_merged(table, geometry, owners), table, owners)
+        return Segments(list(names), *_merged(table, geometry, owners), table, owners, source.id)
     if len(names) < len(ids):
         remedy = source.remedy(
             'merge = "sum" if they are lanes or directions of one site, or another id,', ""
@@ -80,7 +82,23 @@ def read_segments(source: SegmentSource, expected: list[str], log: Log) -> Segme
             int(ids.duplicated().argmax()),
             f"stands in several {table.unit}s. {remedy}",
         )
-    return Segments(list(names), geometry, table, table, owners)
+    return Segments(list(names), geometry, table, table, owners, source.id)
+
+
+def _usual_id(table: Table, bare: bool) -> str | None:
+    """A bare file's segment_id. Row numbers are named where they could be taken for the file's own IDs."""
+    found = [str(name) for wanted in ("segment id", "id") for name in table.rows if plain(name) == wanted]
+    if not found:
+        return None
+    if bare and plain(found[0]) == "segment id":
+        ids = mapped(table.column(found[0]), id_text)
+        if ids.notna().all() and ids.is_unique:
+            return found[0]
+    table.log.note(
+        f"{table.name}: segments are numbered by row from 0, not by the column {quoted(found[0])}. To use "
+        "it, set id under [segments] in a city.toml."
+    )
+    return None
 
 
 def _merged(table: Table, geometry: gpd.GeoSeries, owners: IntArray) -> tuple[gpd.GeoSeries, Table]:
