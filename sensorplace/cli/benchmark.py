@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sensorplace.cli import constraints as limit
-from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, whole_numbers
+from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, read_city, whole_numbers
 
 if TYPE_CHECKING:
     from sensorplace.studies.benchmarking import Benchmark
@@ -48,12 +48,11 @@ def benchmark(
     seed: Seed = 0,
 ) -> None:
     """Compare strategies on cities with counts, beside random placement."""
-    from sensorplace.cities import load_city
     from sensorplace.cities.reading import read_segment_list
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.studies import benchmarking
 
-    loaded = [load_city(city) for city in cities]
+    loaded = [read_city(city) for city in cities]
     listed = None if existing is None else read_segment_list(existing, loaded[0])
     for note in listed.notes if listed else ():
         print(note)

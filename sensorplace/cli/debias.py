@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sensorplace.cli.options import CityArgument, OutFolder, Seed
+from sensorplace.cli.options import CityArgument, OutFolder, Seed, read_city
 
 
 def debias(
@@ -22,6 +22,6 @@ def debias(
     from sensorplace.studies import debiasing
 
     require_writable(out)
-    found = debiasing.debias(city, truth, seed)
+    found = debiasing.debias(read_city(city), truth, seed)
     write_debiasing(found, out)
     print(*found.notes, debias_answer(found), f"Wrote {out / 'report.html'}", sep="\n")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sensorplace.cli.options import CityArgument, OutFolder, Seed
+from sensorplace.cli.options import CityArgument, OutFolder, Seed, read_city
 
 if TYPE_CHECKING:
     from sensorplace.explain.explanation import Explanation
@@ -31,7 +31,9 @@ def explain(
 
     require_writable(out)
     others = [make_agent(other) for other in compare or ()]
-    explanation = explain_policy(make_agent(policy), city, budget=budget, compare=others, seed=seed)
+    explanation = explain_policy(
+        make_agent(policy), read_city(city), budget=budget, compare=others, seed=seed
+    )
     write_explanation(explanation, out)
     show_explanation(explanation)
     print(f"Wrote {out / 'report.html'}")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli import constraints as limit
-from sensorplace.cli.options import CityArgument, Seed
+from sensorplace.cli.options import CityArgument, Seed, read_city
 from sensorplace.cli.outputs import require_new_output
 
 Strategy = Annotated[
@@ -37,16 +37,13 @@ def place(
     seed: Seed = 0,
 ) -> None:
     """Choose where to put the sensors, as a ranked list and a map. Needs no counts."""
-    from sensorplace.cities import load_city
     from sensorplace.cities.reading import read_segment_list
     from sensorplace.planning import placing
     from sensorplace.reports.plan_report import SUFFIXES, plan_summary, write_plan
     from sensorplace.reports.tables import page_beside
 
     require_new_output(out, SUFFIXES, city, existing, exclude)
-    loaded = load_city(city)
-    for note in loaded.notes:
-        print(note)
+    loaded = read_city(city)
     plan = placing.place(
         loaded,
         budget,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sensorplace.cli.options import CitiesArgument, Seed
+from sensorplace.cli.options import CitiesArgument, Seed, read_city
 from sensorplace.errors import InputError
 
 
@@ -21,7 +21,7 @@ def train_prior(
     if out.suffix != ".json":
         raise InputError(f"--out is {out}, but a prior is a JSON file. End its name with .json.")
     require_writable(out.parent)
-    prior = prior_training.train_prior(cities, seed)
+    prior = prior_training.train_prior([read_city(city) for city in cities], seed)
     write_files(out.parent, {out.name: prior.text()})
     print(f"Learned from {', '.join(city['name'] for city in prior.cities)}.")
     if not prior.calendar.any():

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sensorplace.cli.options import CityArgument, OutFolder
+from sensorplace.cli.options import CityArgument, OutFolder, read_city
 from sensorplace.errors import InputError
 
 Cost = StrEnum("Cost", ["time", "length"])
@@ -36,7 +36,6 @@ def route(
     timezone: Annotated[str | None, _option("The city's time zone, where the times are in UTC.")] = None,
 ) -> None:
     """Make a city whose counts are trips, routed over its streets."""
-    from sensorplace.cities import load_city
     from sensorplace.cities.routing import TripColumns, route_trips, write_routed_city
     from sensorplace.cities.routing.counting import REASONS
     from sensorplace.cities.routing.output import require_free
@@ -50,7 +49,7 @@ def route(
         day_first=day_first,
         timezone=timezone,
     )
-    loaded = load_city(city)
+    loaded = read_city(city)
     rules: dict[str, Any] = {
         "cost": cost.value if cost else "length" if bicycle else "time",
         "per": per.value,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli import constraints as limit
-from sensorplace.cli.options import CityArgument, Seed
+from sensorplace.cli.options import CityArgument, Seed, read_city
 from sensorplace.cli.outputs import require_new_output
 from sensorplace.cli.place import Strategy
 from sensorplace.errors import InputError
@@ -47,7 +47,6 @@ def schedule(
     seed: Seed = 0,
 ) -> None:
     """Plan where and when portable counters count. Needs no counts."""
-    from sensorplace.cities import load_city
     from sensorplace.cities.reading import read_segment_list
     from sensorplace.planning import scheduling
     from sensorplace.planning.placing import DEFAULT_STRATEGY
@@ -66,9 +65,7 @@ def schedule(
         avoid=[date for piece in _pieces(avoid) for date in _dates(piece)],
         holidays=holidays,
     )
-    loaded = load_city(city)
-    for note in loaded.notes:
-        print(note)
+    loaded = read_city(city)
     made = scheduling.schedule(
         loaded,
         days,

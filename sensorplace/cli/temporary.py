@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sensorplace.cli.options import CityArgument, OutFolder, Seed, whole_numbers
+from sensorplace.cli.options import CityArgument, OutFolder, Seed, read_city, whole_numbers
 
 
 def temporary(
@@ -32,7 +32,6 @@ def temporary(
     seed: Seed = 0,
 ) -> None:
     """Compare ways of using portable counters, on a city with counts over many days (or demo-long)."""
-    from sensorplace.cities import load_city
     from sensorplace.reports.temporary_report import temporary_answers, write_temporary
     from sensorplace.storage import require_writable
     from sensorplace.studies.temporary import compare_temporary
@@ -40,7 +39,7 @@ def temporary(
     require_writable(out)
     by_day = daily and Path(city).exists()  # the built-in cities have no finer counts over several days
     study = compare_temporary(
-        load_city(city, **({"counts": {"resample": "day"}} if by_day else {})),
+        read_city(city, **({"counts": {"resample": "day"}} if by_day else {})),
         strategies,
         None if days is None else whole_numbers(days, "--days"),
         None if permanent is None else whole_numbers(permanent, "--permanent"),
@@ -50,6 +49,4 @@ def temporary(
         seed=seed,
     )
     write_temporary(study, out)
-    print(
-        *study.city.notes, *temporary_answers(study), *study.notes, f"Wrote {out / 'report.html'}", sep="\n"
-    )
+    print(*temporary_answers(study), *study.notes, f"Wrote {out / 'report.html'}", sep="\n")

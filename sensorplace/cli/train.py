@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sensorplace.agents.settings import Settings
-from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed
+from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, read_city
 
 
 def train(
@@ -35,7 +35,7 @@ def train(
     from sensorplace.strategies import make_agent
 
     policy = training.train(
-        cities,
+        [read_city(city) for city in cities],
         out,
         start=None if start is None else make_agent(start),
         resume=resume,

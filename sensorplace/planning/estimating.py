@@ -116,7 +116,7 @@ def _counted_city(source: CitySource, counts: Any) -> tuple[City, list[str]]:
         if read.times is None or streets.times is None or not read.times.equals(streets.times):
             calendar = pd.DataFrame(index=range(1)) if read.times is None else calendar_features(read.times)
             streets = replace(streets, times=read.times, time_features=calendar, varying={})
-        return replace(city, streets=streets, counts=read.values), list(read.notes)
+        return replace(city, streets=streets, counts=read.values), [*city.notes, *read.notes]
     if not city.counted.any():
         raise InputError(
             f"{city.name} has no counts to estimate from. Give --counts FILE, with the columns segment_id, "

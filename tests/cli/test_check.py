@@ -94,3 +94,27 @@ def test_a_console_without_accents_gets_escapes(run, folder, monkeypatch):
     monkeypatch.setattr(sys, "stdout", console)
     assert run("check", ".").status == 0
     assert console.buffer.getvalue().startswith(b"K\\xf6ln")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "train . --budget 2 --steps 4 --out out",
+        "train-prior . --out prior.json",
+        "benchmark . --strategies random --budgets 2 --splits 1 --random-sets 1 --out out",
+        "explain learned . --budget 2 --out out",
+        "temporary . --splits 1 --draws 1 --out out",
+        "debias . --truth truth.csv --out out",
+        "place . --budget 2",
+        "schedule . --days 2 --start 2027-03-01 --end 2027-03-09 --devices 1",
+        "estimate .",
+        "estimate . --counts truth.csv",
+    ],
+)
+def test_every_command_says_what_reading_dropped(run, folder, command):
+    rows = "".join(f"{13.4 + n / 1000},{52.5 + n % 7 / 1000},{10 + n}\n" for n in range(40))
+    (folder / "s.csv").write_text(f"lon,lat,n\n{rows},,5\n")
+    (folder / "city.toml").write_text('[segments]\nfile = "s.csv"\n[counts]\nvalue = "n"\n')
+    (folder / "truth.csv").write_text("segment_id,count\n0,20\n1,25\n2,21\n3,30\n")
+    result = run(*command.split())
+    assert (result.status, result.out.count("line 42: dropped 1 line")) == (0, 1)
