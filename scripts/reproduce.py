@@ -174,7 +174,7 @@ def write_page(work: Path) -> None:
     )["mae"]
     common = overall(
         compared.assign(
-            ratio=compared["mae"] / compared.join(yardstick, ["city", "budget"], rsuffix="_0")["mae_0"]
+            ratio=compared["mae"] / compared.join(yardstick.rename("unit"), ["city", "budget"])["unit"]
         )
     )
     common["cell"] = list(map(with_interval, common["ratio"], common["ratio_low"], common["ratio_high"]))
