@@ -51,7 +51,9 @@ def load_city(source: CitySource, **settings: Any) -> City:
         return load({"segments": {"file": source}}, "load_city", bare=True)
     path = Path(source)
     if file := _city_file(path):
-        return load({"name": file.resolve().parent.name} | read_city_file(file, log), str(file), file.parent)
+        stem = file.name[: file.name.lower().rindex(".toml")]
+        default = file.resolve().parent.name if stem.lower() in ("city", "") else stem
+        return load({"name": default} | read_city_file(file, log), str(file), file.parent)
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         return load({"name": path.stem, "segments": {"file": path}}, str(path), bare=True)
     name, colon, size = str(source).lower().partition(":")

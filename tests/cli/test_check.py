@@ -118,3 +118,9 @@ def test_every_command_says_what_reading_dropped(run, folder, command):
     (folder / "truth.csv").write_text("segment_id,count\n0,20\n1,25\n2,21\n3,30\n")
     result = run(*command.split())
     assert (result.status, result.out.count("line 42: dropped 1 line")) == (0, 1)
+
+
+def test_a_city_without_a_name_takes_its_files_or_else_its_folders(run, folder):
+    for file, name in {"north.toml": "north", "city.toml": folder.name}.items():
+        (folder / file).write_text('[segments]\nfile = "sites.csv"\n')
+        assert json.loads(run("check", file, "--json").out)["name"] == name
