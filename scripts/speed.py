@@ -101,7 +101,7 @@ def main() -> None:
             row.work,
             f"{row.ours:.3g}",
             f"{row.baseline:.3g}",
-            f"{row.baseline / row.ours:.{3 if row.baseline > row.ours else 2}g}x",
+            f"{float(f'{row.baseline / row.ours:.3g}'):,g}x",
             row.target + ("" if row.met else " (**missed**)"),
             row.check,
         )

@@ -10,6 +10,7 @@ from sensorplace.interpolation.readings import Readings
 
 MAX_BINS = 256  # XGBoost's default
 MISSING = MAX_BINS
+_SKETCHED_EXACTLY = 8 * MAX_BINS  # XGBoost's sketch keeps this many distinct values, in any order
 
 
 class Binned(NamedTuple):
@@ -40,7 +41,9 @@ def _cuts(block: FloatArray, key: IntArray) -> FloatArray:
     if len(crowded):
         import xgboost
 
-        starts, values = xgboost.QuantileDMatrix(block[:, crowded][key], nthread=1).get_quantile_cut()
+        rows = block[:, crowded]
+        rows, repeats = (rows, np.bincount(key)) if len(rows) <= _SKETCHED_EXACTLY else (rows[key], None)
+        starts, values = xgboost.QuantileDMatrix(rows, weight=repeats, nthread=1).get_quantile_cut()
         for column, start, end in zip(crowded, starts[:-1], starts[1:], strict=True):
             cuts[column, : end - start] = values[start:end]
     return cuts

@@ -2,7 +2,8 @@
 
 A tree of depth 6 has 64 places for leaves, so a set of leaves fits in one integer. A segment's static
 features rule out some leaves, and a time step's features rule out others. The pair's leaf is the first one
-that both leave open. So the splits are tested N + J times, not N x J times.
+that both leave open. So the splits are tested N + J times, not N x J times. A feature that varies by both
+is tested for each pair only in the segments whose values lie on both sides of the split.
 """
 
 import json
@@ -62,7 +63,7 @@ def add_trees(margins: FloatArray, trees: Trees, streets: Streets, segments: Int
     for index, values in enumerate(streets.varying.values()):
         varying[:, index] = values[segments]
     static, temporal = streets.static.values[segments].T.copy(), streets.temporal.values.T.copy()
-    _add_trees(margins, *trees, static, temporal, varying)
+    _add_trees(margins, *trees, static, temporal, varying, varying.min(axis=2), varying.max(axis=2))
 
 
 def trees_of(booster: "xgboost.Booster") -> Trees:
@@ -86,34 +87,23 @@ def trees_of(booster: "xgboost.Booster") -> Trees:
     return trees
 
 
-def _outside_left_child(node: int) -> int:
-    width = LEAVES >> node.bit_length()
-    return int(_ALL_LEAVES) ^ ((2**width - 1) << (2 * node * width - LEAVES))
+def _leaves_under(node: int) -> int:
+    width = 2 * LEAVES >> node.bit_length()
+    return (2**width - 1) << (node * width - LEAVES)
 
 
-# For each node, the leaves that stay open when a row goes right there.
-_OPEN_IF_RIGHT = np.array([0, *map(_outside_left_child, range(1, LEAVES))], dtype=np.uint64)
+_UNDER = np.array([0, *map(_leaves_under, range(1, 2 * LEAVES))], dtype=np.uint64)
 
 
-@numba.njit(cache=True, nogil=True)
-def _rule_out(
-    still_open: IntArray,
-    columns: FloatArray,
-    first: int,
-    feature: IntArray,
-    threshold: FloatArray,
-    missing_left: BoolArray,
-) -> None:
-    """Apply one tree's splits on `columns`, the first of which is column `first` of the table."""
-    for node in range(1, LEAVES):
-        if first <= feature[node] < first + len(columns):
-            values, cut, if_right = columns[feature[node] - first], threshold[node], _OPEN_IF_RIGHT[node]
-            if missing_left[node]:
-                for i in range(len(values)):
-                    still_open[i] &= if_right if values[i] >= cut else _ALL_LEAVES
-            else:
-                for i in range(len(values)):
-                    still_open[i] &= _ALL_LEAVES if values[i] < cut else if_right
+@numba.njit(inline="always")
+def _rule_out(still_open: IntArray, values: FloatArray, node: int, cut: float, missing_left: bool) -> None:
+    if_left, if_right = ~_UNDER[2 * node + 1], ~_UNDER[2 * node]
+    if missing_left:
+        for i in range(len(values)):
+            still_open[i] &= if_right if values[i] >= cut else if_left
+    else:
+        for i in range(len(values)):
+            still_open[i] &= if_left if values[i] < cut else if_right
 
 
 @numba.njit(cache=True, nogil=True)
@@ -126,35 +116,52 @@ def _add_trees(
     static: FloatArray,
     temporal: FloatArray,
     varying: FloatArray,
+    least: FloatArray,
+    most: FloatArray,
 ) -> None:
+    """`least` and `most` bound each segment's `varying` values, and are NaN where one is missing."""
     segments, steps = margins.shape
     first_varying = len(static) + len(temporal)
     by_segment, by_time = np.empty(segments, np.uint64), np.empty(steps, np.uint64)
-    by_pair = np.empty(steps, np.uint64)
+    by_pair, later = np.empty(steps, np.uint64), np.empty(LEAVES, np.int64)
     # Segments that leave the same leaves open get the same row of values, so recent rows are kept.
     row_keys, rows = np.empty(64, np.uint64), np.empty((64, steps), np.float32)
     for tree in range(len(feature)):
-        splits, values = (feature[tree], threshold[tree], missing_left[tree]), leaf[tree]
-        by_segment[:], by_time[:], row_keys[:] = _ALL_LEAVES, _ALL_LEAVES, 0
-        _rule_out(by_segment, static, 0, *splits)
-        _rule_out(by_time, temporal, len(static), *splits)
-        if feature[tree].max() >= first_varying:
-            for i in range(segments):
-                for j in range(steps):
-                    by_pair[j] = by_time[j] & by_segment[i]
-                _rule_out(by_pair, varying[i], first_varying, *splits)
-                for j in range(steps):
-                    margins[i, j] += values[trailing_zeros(by_pair[j])]
-        elif steps == 1:
+        columns, cuts, left, values = feature[tree], threshold[tree], missing_left[tree], leaf[tree]
+        by_segment[:], by_time[:], row_keys[:], postponed = _ALL_LEAVES, _ALL_LEAVES, 0, 0
+        for node in range(1, LEAVES):
+            if columns[node] >= first_varying:
+                later[postponed] = node
+                postponed += 1
+            elif columns[node] >= len(static):
+                _rule_out(by_time, temporal[columns[node] - len(static)], node, cuts[node], left[node])
+            elif columns[node] >= 0:
+                _rule_out(by_segment, static[columns[node]], node, cuts[node], left[node])
+        if steps == 1 and not postponed:
             for i in range(segments):
                 margins[i, 0] += values[trailing_zeros(by_segment[i] & by_time[0])]
-        else:
-            for i in range(segments):
-                key = by_segment[i]
-                slot = (key * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(58)
-                if row_keys[slot] != key:
-                    row_keys[slot] = key
-                    for j in range(steps):
-                        rows[slot, j] = values[trailing_zeros(key & by_time[j])]
+            continue
+        for i in range(segments):
+            key, paired = by_segment[i], False
+            for at in range(postponed):
+                node = later[at]
+                column = columns[node] - first_varying
+                if most[i, column] < cuts[node]:
+                    key &= ~_UNDER[2 * node + 1]
+                elif least[i, column] >= cuts[node]:
+                    key &= ~_UNDER[2 * node]
+                elif key & _UNDER[node]:
+                    if not paired:
+                        by_pair[:], paired = by_time, True
+                    _rule_out(by_pair, varying[i, column], node, cuts[node], left[node])
+            if paired:
                 for j in range(steps):
-                    margins[i, j] += rows[slot, j]
+                    margins[i, j] += values[trailing_zeros(key & by_pair[j])]
+                continue
+            slot = (key * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(58)
+            if row_keys[slot] != key:
+                row_keys[slot] = key
+                for j in range(steps):
+                    rows[slot, j] = values[trailing_zeros(key & by_time[j])]
+            for j in range(steps):
+                margins[i, j] += rows[slot, j]

@@ -73,6 +73,7 @@ def _grow(
                     found += by_key[key, 1] == 0
                     by_key[key, 0] += gradients[order[i]]
                     by_key[key, 1] += 1
+                many = found > MAX_BINS  # then the filled bins are quicker to find afterwards
                 for i in range(found):
                     key = present[i]
                     gradient, weight = by_key[key, 0], by_key[key, 1]
@@ -81,7 +82,14 @@ def _grow(
                         number = bins[key, column]
                         histogram[column, number, 0] += gradient
                         histogram[column, number, 1] += weight
-                        filled[column, number >> 6] |= np.uint64(1) << np.uint64(number & 63)
+                        if not many:
+                            filled[column, number >> 6] |= np.uint64(1) << np.uint64(number & 63)
+                for column in range(bins.shape[1] if many else 0):
+                    for word in range(_WORDS - 1):
+                        bits = np.uint64(0)
+                        for bit in range(64):
+                            bits |= np.uint64(histogram[column, 64 * word + bit, 1] > 0) << np.uint64(bit)
+                        filled[column, word] = bits
                 for column in range(bins.shape[1] if found > 1 else 0):
                     gain, cut, left = _best_cut(histogram, filled, column, total, end - start)
                     if gain > best_gain:

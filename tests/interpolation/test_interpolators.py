@@ -38,7 +38,7 @@ def test_paper_is_xgboost_with_its_defaults(city, k):
     np.testing.assert_allclose(estimates("paper", city, range(k)), expected, rtol=1e-5, atol=1e-4)
 
 
-@pytest.mark.parametrize("steps", [255, 256, 257, 258, 900])
+@pytest.mark.parametrize("steps", [255, 256, 257, 258, 900, 2048, 2600])
 def test_paper_is_xgboost_where_values_outnumber_the_bins(steps):
     city = random_city(steps, steps=steps, varying=1, missing=0 if steps < 300 else 0.2)
     expected = plain_xgboost(city, range(4)).predict(long_table(city, EVERY)[0]).clip(0)
