@@ -30,11 +30,13 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
     best, budget, random = rows["best"].iloc[0], rows["budget"].iloc[0], rows.loc["random-median"]
     where = f"On {title} with {budget} sensors"
     sentences = [f"{where}, the random median has a test MAE of {number(random['mae'])}."]
+    unlike = (rows["splits"] < random["splits"]) | rows["trained_on_city"]
+    apart = [name for name in ranked(rows.reset_index()) if unlike[name] and not is_reference(name)]
     if pd.notna(best):
-        row = rows.loc[best]
+        row, among = rows.loc[best], " not trained there" if apart and best not in apart else ""
         sentences = [
-            f"{where}, the best strategy is {best}, with a test MAE of {number(row['mae'])} against "
-            f"{number(random['mae'])} for the random median: "
+            f"{where}, the best strategy{among} is {best}, with a test MAE of {number(row['mae'])} "
+            f"against {number(random['mae'])} for the random median: "
             f"{_AGAINST_RANDOM[row['against_random']]}."
         ]
         level = [
@@ -44,15 +46,14 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
         ]
         if level:
             sentences.append(f"There is no clear difference between it and {_few(level)}.")
-    for name in ranked(rows.reset_index()):
+    for name in apart:
         row = rows.loc[name]
-        if not is_reference(name) and (row["splits"] < random["splits"] or row["trained_on_city"]):
-            why = (
-                "which was trained on this city"
-                if row["trained_on_city"]
-                else "scored only on the split it trained on"
-            )
-            sentences.append(f"{name}, {why}, has {row['ratio']:.2f} times the random median's error.")
+        why = (
+            "which was trained on this city"
+            if row["trained_on_city"]
+            else "scored only on the split it trained on"
+        )
+        sentences.append(f"{name}, {why}, has {row['ratio']:.2f} times the random median's error.")
     return " ".join(sentences)
 
 
