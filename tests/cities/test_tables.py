@@ -45,7 +45,7 @@ def test_packed_files_and_parquet_give_them_too(write, tmp_path):
     frame = pd.DataFrame({"id": ["007", "NA"], "name": ["Straße ", "Allée"], "n": [1200.5, 0]})
     frame.set_index("id").to_parquet(tmp_path / "t.parquet")
     for path in (
-        write("t.CSV.GZ", gzip.compress(CLEAN.encode())),
+        write("t.CSV.GZ", gzip.compress(CLEAN.encode(), mtime=0)),
         tmp_path / "t.zip",
         tmp_path / "t.parquet",
     ):
@@ -104,7 +104,7 @@ def test_a_workbook_is_read_from_the_sheet_and_row_that_hold_the_table(tmp_path)
         ("t.csv", "id,n\nA,1\nB,2,5,5\nC,1\nD,1\n", "line 3: more cells"),
         ("t.csv", 'id,n\nA,1\n"B,2\nC,3\n', "line 3: a quotation mark"),
         ("t.csv", "id,n\nüöäé,1\n".encode() + b"\xe9,2\n", "line 3: not UTF-8"),
-        ("t.csv.gz", gzip.compress(CLEAN.encode())[:-9], "cannot be read"),
+        ("t.csv.gz", gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be read"),
         ("t.xlsx", b"PK\x03\x04 and no more", "workbook"),
         ("t.parquet", "id,n\n", "Parquet"),
         ("t.gpkg", "id,n\n", "map layer"),
