@@ -34,7 +34,7 @@ def check(
     from sensorplace.strategies import support
 
     loaded = load_city(city[0])
-    summary = summarise(loaded) | {"strategies": support(loaded.streets, loaded.observations > 0)}
+    summary = summarise(loaded) | {"strategies": support(loaded.streets, bool(loaded.counted.any()))}
     print(json.dumps(summary, indent=2) if as_json else _text(summary))
 
 

@@ -80,7 +80,6 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
     require_within(
         len(table) * width, MAX_CELLS, "cells of encoded features", table.name, "List fewer features."
     )
-    id_column = segments.id_column
     city = build_city(
         settings.name,
         segments.geometry,
@@ -92,13 +91,15 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
         varying=features.varying,
         feature_sets=settings.feature_sets,
         boundary=_boundary(settings, segments, log),
-        attributes=typed_attributes(table, id_column),
+        attributes=typed_attributes(table, segments.id_column),
         drop_outliers=source.drop_outliers if source else True,
         label=settings.label,
         credit=settings.credit,
         notes=log.notes,
     )
-    city = replace(city, tally=dict(log.tally), columns=columns | ({"id": id_column} if id_column else {}))
+    if segments.id_column:
+        columns["id"] = segments.id_column
+    city = replace(city, tally=dict(log.tally), columns=columns)
     return replace(city, observations=counts.observations, total=counts.total) if counts else city
 
 

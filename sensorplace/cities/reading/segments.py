@@ -87,6 +87,7 @@ def read_segments(source: SegmentSource, expected: list[str], log: Log, bare: bo
 
 def _usual_id(table: Table, bare: bool) -> str | None:
     """A bare file's segment_id. Row numbers are named where they could be taken for the file's own IDs."""
+    # Not Table.find, which refuses two columns of one name: nobody asked for these.
     found = [str(name) for wanted in ("segment id", "id") for name in table.rows if plain(name) == wanted]
     if not found:
         return None
