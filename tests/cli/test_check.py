@@ -63,6 +63,13 @@ def test_a_bare_file_keeps_its_segment_id_or_says_that_rows_are_numbered(run, fo
     assert ("numbered by row from 0" in result.out + result.err) == (cells != ids)
 
 
+@pytest.mark.parametrize("extra", ["deg,deg,", "13.4,52.5,007"])
+def test_a_row_that_is_dropped_does_not_cost_a_bare_file_its_ids(run, folder, extra):
+    (folder / "bare.csv").write_text(f"lon,lat,segment_id\n{extra}\n13.4,52.5,007\n13.5,52.5,B\n")
+    run("place", "bare.csv", "--budget", "2")
+    assert {line.split(",")[1] for line in (folder / "plan.csv").read_text().splitlines()[1:]} == {"007", "B"}
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -41,13 +41,16 @@ def read_segments(source: SegmentSource, expected: list[str], log: Log, bare: bo
     table = joined(pieces)
     if not len(table):
         raise InputError(f"{table.name}: there are no segments in it. Export it again.")
-    source = replace(source, id=str(table.column(source.id).name) if source.id else _usual_id(table, bare))
     geometry = geometry_of(table)
     lost = geometry.isna().to_numpy()
     if lost.all():
         raise InputError(
             f"{table.name}: no {table.unit} has a usable geometry or coordinates. Check its columns."
         )
+    column = (
+        table.column(source.id).name if source.id else _usual_id(table.with_rows(table.rows[~lost]), bare)
+    )
+    source = replace(source, id=None if column is None else str(column))
     ids = mapped(table.column(source.id), id_text) if source.id else pd.Series(map(str, range(len(table))))
     such = f" ({examples(ids[lost].fillna(''))})" if source.id else ""
     log.count(
@@ -93,7 +96,8 @@ def _usual_id(table: Table, bare: bool) -> str | None:
         return None
     if bare and plain(found[0]) == "segment id":
         ids = mapped(table.column(found[0]), id_text)
-        if ids.notna().all() and ids.is_unique:
+        repeated = pd.Series(row_hashes(table.rows)).duplicated().to_numpy()
+        if ids.notna().all() and ids[~repeated].is_unique:
             return found[0]
     table.log.note(
         f"{table.name}: segments are numbered by row from 0, not by the column {quoted(found[0])}. To use "
