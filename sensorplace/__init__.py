@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from sensorplace.agents.adapter import as_policy
     from sensorplace.agents.temporary import train_temporary
     from sensorplace.agents.training import train
-    from sensorplace.cities import City, load_city, simulate_city
+    from sensorplace.cities import City, simulate_city
     from sensorplace.envs import Constraints
     from sensorplace.errors import InputError
     from sensorplace.explain.explanation import explain_policy
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sensorplace.planning.scheduling import schedule
     from sensorplace.planning.sizing import size
     from sensorplace.planning.timetable import Fieldwork
+    from sensorplace.reading.load import load_city
     from sensorplace.reports.audit_report import write_audit
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.reports.debias_report import write_debiasing
@@ -87,7 +88,7 @@ _HOMES = {
     "debias": "studies.debiasing",
     "estimate": "planning.estimating",
     "explain_policy": "explain.explanation",
-    "load_city": "cities",
+    "load_city": "reading.load",
     "make_policy": "strategies",
     "place": "planning.placing",
     "schedule": "planning.scheduling",

@@ -10,13 +10,13 @@ from sensorplace.agents.signals import Observation, log_error, observation, obse
 from sensorplace.agents.terms import POOL, PORTABLE_TERMS, CandidateTerms, require_known
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.baselines.outlook import can_imagine
-from sensorplace.cities import City, CitySource
-from sensorplace.cities.loading import load_cities
+from sensorplace.cities import City
 from sensorplace.envs import SensorPlacementEnv
 from sensorplace.envs.environment import STEPS_PER_SENSOR
 from sensorplace.envs.spaces import MaskableDiscrete
 from sensorplace.errors import InputError, choices, require_at_least
 from sensorplace.interpolation.prior.model import Prior, make_prior
+from sensorplace.reading.load import CitySource, load_cities
 
 REWARDS = ("validation", "expected")
 

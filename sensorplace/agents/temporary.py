@@ -16,11 +16,11 @@ from sensorplace.agents.signals import log_error, observation, observation_space
 from sensorplace.agents.terms import term_names
 from sensorplace.agents.visits import DAY_TERMS, VisitPolicy, visit_network
 from sensorplace.arrays import FloatArray, IntArray
-from sensorplace.cities import CitySource
 from sensorplace.cities.provenance import TrainedOn
 from sensorplace.envs.temporary import TemporaryPlacementEnv
 from sensorplace.interpolation import score
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource
 
 
 class VisitEpisodes(gymnasium.Env[dict[str, Any], Any]):

@@ -22,8 +22,7 @@ from sensorplace.agents.signals import rewarding
 from sensorplace.agents.terms import column_terms, term_names
 from sensorplace.baselines import RandomSearch
 from sensorplace.baselines.outlook import can_imagine
-from sensorplace.cities import City, CitySource, split_city
-from sensorplace.cities.loading import load_cities
+from sensorplace.cities import City, split_city
 from sensorplace.cities.provenance import TrainedOn
 from sensorplace.envs import Placement, SensorPlacementEnv, play
 from sensorplace.errors import InputError, UnsupportedError, choices
@@ -31,6 +30,7 @@ from sensorplace.interpolation import make_interpolator
 from sensorplace.interpolation.interpolators import identity
 from sensorplace.interpolation.prior.model import make_prior
 from sensorplace.processes import one_blas_thread, one_thread
+from sensorplace.reading.load import CitySource, load_cities
 from sensorplace.storage import digest, require_same_run, require_writable
 
 

@@ -24,8 +24,8 @@ def audit(
     reading: CountOptions,
 ) -> None:
     """Find the counters that look wrong, and say what each one is worth."""
-    from sensorplace.cities.loading import load_counted
     from sensorplace.planning import auditing
+    from sensorplace.reading.load import load_counted
     from sensorplace.reports.audit_report import SUFFIXES, audit_summary, write_audit
     from sensorplace.reports.tables import page_beside
 

@@ -46,9 +46,8 @@ def check(
         raise InputError(
             f"check takes one city, and got {len(city)}. Add --init to draft one from raw files."
         )
-    from sensorplace.cities import load_city
-    from sensorplace.cities.loading import load_counted
     from sensorplace.cities.summary import summarise
+    from sensorplace.reading.load import load_city, load_counted
     from sensorplace.reports.match_report import matches_summary, write_matches
     from sensorplace.reports.tables import page_beside
     from sensorplace.strategies import support
@@ -67,8 +66,8 @@ def check(
 
 
 def _draft(files: list[str], out: Path, mode: str | None) -> None:
-    from sensorplace.cities import load_city
-    from sensorplace.cities.building.drafting import draft_city_file
+    from sensorplace.reading.guess.drafting import draft_city_file
+    from sensorplace.reading.load import load_city
     from sensorplace.storage import write_files
 
     if out.exists():

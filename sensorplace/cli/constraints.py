@@ -14,8 +14,8 @@ from sensorplace.errors import InputError
 
 if TYPE_CHECKING:
     from sensorplace.cities import City
-    from sensorplace.cities.building.lists import SegmentList
     from sensorplace.envs import Constraints
+    from sensorplace.reading.matching.lists import SegmentList
 
 
 def option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -68,7 +68,7 @@ class ConstraintOptions:
     id_column: IdColumn = None
 
     def listed(self, file: Path | None, city: "City") -> "SegmentList":
-        from sensorplace.cities.building.lists import SegmentList, read_segment_list
+        from sensorplace.reading.matching.lists import SegmentList, read_segment_list
 
         if file is None:
             return SegmentList([], {}, [])

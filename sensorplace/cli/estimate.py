@@ -43,8 +43,8 @@ def estimate(
     reading: CountOptions,
 ) -> None:
     """Estimate the traffic on every segment from the counts of some, with an 80% interval and a map."""
-    from sensorplace.cities.loading import load_counted
     from sensorplace.planning import estimating
+    from sensorplace.reading.load import load_counted
     from sensorplace.reports.estimate_report import SUFFIXES, estimates_summary, write_estimates
     from sensorplace.reports.tables import ON_THE_MAP, page_beside
 

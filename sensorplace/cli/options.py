@@ -92,7 +92,7 @@ class CountOptions:
 
     def so_far(self, city: "City", counts: Path | None, id_column: str | None) -> "City | None":
         """`city` with the counts of --counts, for a command that reads no others."""
-        from sensorplace.cities.loading import load_counted
+        from sensorplace.reading.load import load_counted
 
         if counts is not None:
             return load_counted(city, counts, **self.keys(id_column))
@@ -115,8 +115,8 @@ def _typed(text: str) -> object:
 
 def read_city(source: str, **settings: Any) -> "City":
     """Load a city, and say what was assumed or dropped."""
-    from sensorplace.cities import load_city
-    from sensorplace.io.log import plural
+    from sensorplace.reading.load import load_city
+    from sensorplace.words import plural
 
     city = load_city(source, **settings)
     for note in city.notes:

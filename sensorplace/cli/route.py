@@ -46,9 +46,9 @@ def route(
 
     Columns such as pickup_longitude, end_lat and started_at are found without being named.
     """
-    from sensorplace.cities.routing import TripColumns, route_trips, write_routed_city
-    from sensorplace.cities.routing.counting import REASONS
-    from sensorplace.cities.routing.output import require_free
+    from sensorplace.routing import TripColumns, route_trips, write_routed_city
+    from sensorplace.routing.counting import REASONS
+    from sensorplace.routing.output import require_free
 
     require_free(out)
     columns = TripColumns(

@@ -32,8 +32,8 @@ def size(
     mode: Mode = None,
 ) -> None:
     """Show the error to expect with each number of sensors, as a table and a chart. Needs no counts."""
-    from sensorplace.cities import load_city
     from sensorplace.planning import sizing
+    from sensorplace.reading.load import load_city
     from sensorplace.reports.size_report import SUFFIXES, sizing_summary, write_sizing
     from sensorplace.reports.tables import page_beside
 

@@ -9,10 +9,11 @@ import pandas as pd
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.errors import InputError, choices
-from sensorplace.io.log import Log, plural, quoted
-from sensorplace.io.numbers import read_numbers
-from sensorplace.io.sources import Source
-from sensorplace.io.table import Table
+from sensorplace.reading.cells.numbers import read_numbers
+from sensorplace.reading.files.table import Table
+from sensorplace.reading.notes import Log
+from sensorplace.reading.sources import Source
+from sensorplace.words import plural, quoted
 
 NO_LIMIT = 2**40  # sensors in a district that has no maximum
 _YES = {"yes", "y", "true", "t", "1", "1.0", "x", "ja", "oui", "si", "sí"}

@@ -7,13 +7,14 @@ import gymnasium
 import numpy as np
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
-from sensorplace.cities import City, CitySource, load_city, split_city
+from sensorplace.cities import City, split_city
 from sensorplace.envs.constraints import Constraints, rows_of
 from sensorplace.envs.placement import Placement
 from sensorplace.envs.spaces import MaskableDiscrete
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation import Evaluator, Readings, make_interpolator
 from sensorplace.interpolation.forecasting import ForecastEvaluator, Horizon
+from sensorplace.reading.load import CitySource, load_city
 
 STEPS_PER_SENSOR = 4
 

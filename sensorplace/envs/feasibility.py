@@ -9,7 +9,7 @@ from sensorplace.cities import Streets
 from sensorplace.envs.constraints import NO_LIMIT, Limits
 from sensorplace.envs.feasibility_mask import MOST_SOLVED, FeasibilityMask
 from sensorplace.errors import InputError
-from sensorplace.io.log import plural, quoted
+from sensorplace.words import plural, quoted
 
 
 class NoRoomError(InputError):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
-from sensorplace.cities import City, CitySource, load_city
+from sensorplace.cities import City
 from sensorplace.envs.constraints import Constraints, Limits
 from sensorplace.envs.environment import STEPS_PER_SENSOR, SensorPlacementEnv
 from sensorplace.envs.feasibility import NoRoomError, reserve_for
@@ -16,7 +16,8 @@ from sensorplace.envs.feasibility_mask import FeasibilityMask
 from sensorplace.envs.placement import Placement, Policy
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Readings
-from sensorplace.io.log import plural
+from sensorplace.reading.load import CitySource, load_city
+from sensorplace.words import plural
 
 SEASONS = ("spring", "summer", "autumn", "winter")  # March to May, and so on
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sensorplace.agents.policy import LearnedPolicy
 from sensorplace.agents.terms import describe, lacking
-from sensorplace.cities import City, CitySource, Split, load_city, split_city
+from sensorplace.cities import City, Split, split_city
 from sensorplace.envs import Placement
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.explain.deletion import deletion_check, overtaken
@@ -16,6 +16,7 @@ from sensorplace.explain.distillation import LEADING, distil
 from sensorplace.explain.rule import Rule
 from sensorplace.explain.trace import Step, input_features, trace
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_city
 
 FEWEST_COUNTED = 20  # places; a city with fewer is treated as one without counts
 LEAST_LIFT = 0.1  # in a term's units: chosen segments closer than this to the average show no direction

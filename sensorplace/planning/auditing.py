@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import FloatArray, even_sample
-from sensorplace.cities import City, CitySource, Streets
+from sensorplace.cities import City, Streets
 from sensorplace.display import Mapped
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.kernels import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import Z_80, PriorModel, make_prior
-from sensorplace.io.log import plural
 from sensorplace.planning.evidence import counted_city, prior_notes
 from sensorplace.planning.jumps import FEWEST_DAYS, FEWEST_SENSORS, Jump
 from sensorplace.planning.outlook import LogNormals, outlook_of
 from sensorplace.planning.sites import site_table
 from sensorplace.planning.suspects import Verdicts, judge
+from sensorplace.reading.load import CitySource
+from sensorplace.words import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import FloatArray, IntArray
-from sensorplace.cities import City, CitySource
+from sensorplace.cities import City
 from sensorplace.display import Mapped
 from sensorplace.envs.temporary import Days
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation import Readings, make_interpolator
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
-from sensorplace.io.log import plural
 from sensorplace.planning.bands import prior_bands, refitted_bands, segment_table, step_table
 from sensorplace.planning.evidence import counted_city, prior_notes
 from sensorplace.planning.outlook import outlook_of
 from sensorplace.planning.suspects import judge, warning
 from sensorplace.planning.totals import districts_of, total_notes, total_table
 from sensorplace.processes import one_blas_thread
+from sensorplace.reading.load import CitySource
+from sensorplace.words import plural
 
 Per = Literal["step", "mean", "year"]
 TRUSTED_SENSORS = 20  # with fewer, a leave-one-out error is itself off by a third or more

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace.cities import City, CitySource, Streets
-from sensorplace.cities.loading import load_counted
+from sensorplace.cities import City, Streets
 from sensorplace.errors import InputError
 from sensorplace.interpolation.prior.model import Prior
 from sensorplace.interpolation.prior.training import has_seen
-from sensorplace.io.log import plural
+from sensorplace.reading.load import CitySource, load_counted
+from sensorplace.reading.notes import Note
+from sensorplace.words import plural
 
-WARNING = "Warning:"  # opens a note that a page shows above its map
 _FEWEST_ALIKE = 3  # counters with one and the same count, for that to be no chance
 
 
@@ -38,7 +38,7 @@ def _all_alike(city: City) -> list[str]:
     least, most = np.nanmin(city.counts), np.nanmax(city.counts)
     if least < most or (most and city.counted.sum() < _FEWEST_ALIKE):
         return []
-    return [f"{WARNING} every count is {most:,g}. Check that the right column was read."]
+    return [Note("warning", "all_alike", f"Every count is {most:,g}. Check that the right column was read.")]
 
 
 def prior_notes(prior: Prior, streets: Streets) -> list[str]:

@@ -6,6 +6,7 @@ import pandas as pd
 from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import City, Streets
 from sensorplace.interpolation.prior.model import Z_80, shipped_prior
+from sensorplace.reading.notes import is_warning
 
 RELATIVE = "times the typical segment"
 _SAMPLED = 300  # segments that stand for the city's level
@@ -20,11 +21,10 @@ def expectations(city: City, rows: IntArray, counted: bool) -> tuple[pd.DataFram
     notes = shipped_prior().notes(city.streets)
     if counted:
         from sensorplace.planning.estimating import estimate
-        from sensorplace.planning.evidence import WARNING
 
         estimates = estimate(city, per="mean")
         bands = estimates.means[["estimate", "low", "high"]].to_numpy(float)
-        notes += [note for note in estimates.notes if note.startswith(WARNING) and note not in city.notes]
+        notes += [note for note in estimates.notes if is_warning(note) and note not in city.notes]
         if bands.any():
             return _table(bands[rows], city.unit or "in the unit of the counts"), bands[:, 0], notes
     everywhere, band = _relative(city.streets, rows)

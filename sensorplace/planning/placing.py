@@ -12,21 +12,21 @@ from scipy.spatial.distance import cdist
 
 from sensorplace.arrays import IntArray
 from sensorplace.baselines import VarianceReduction
-from sensorplace.cities import City, CitySource, Streets, load_city
-from sensorplace.cities.building.lists import SegmentList
-from sensorplace.cities.loading import load_counted
+from sensorplace.cities import City, Streets
 from sensorplace.display import Mapped
 from sensorplace.envs import Constraints, Placement, Policy, play
 from sensorplace.envs.constraints import Limits, rows_of
 from sensorplace.errors import InputError, UnsupportedError
-from sensorplace.io.log import examples, plural, quoted
 from sensorplace.planning.addresses import addresses
 from sensorplace.planning.expectations import expectations
 from sensorplace.planning.reasons import motive, reasons
 from sensorplace.planning.sites import REPLACEMENTS, points_of, replacements, site_table, street_names
 from sensorplace.planning.validation import violations
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_city, load_counted
+from sensorplace.reading.matching.lists import SegmentList
 from sensorplace.strategies import READ_COUNTS, features_missed, make_policy
+from sensorplace.words import examples, plural, quoted
 
 DEFAULT_STRATEGY = "variance-reduction"
 WHY_DEFAULT = "Of the strategies compared, it gave the best estimates in cities that it had never seen."

@@ -3,7 +3,7 @@
 import datetime
 
 from sensorplace.errors import InputError, choices
-from sensorplace.io.log import plural
+from sensorplace.words import plural
 
 _MOST_NAMED = 16  # holidays or regions in one note
 

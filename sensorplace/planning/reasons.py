@@ -15,7 +15,7 @@ from sensorplace.baselines.variance import VarianceReduction
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement, Policy
 from sensorplace.interpolation.prior.features import describe
-from sensorplace.io.log import plural
+from sensorplace.words import plural
 
 _MOST_PAIRS = 5_000_000  # segment-to-sensor distances in memory at once
 _CALLED_A_ROAD = ("trunk", "primary", "secondary", "tertiary", "unclassified", "residential", "service")

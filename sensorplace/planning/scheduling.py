@@ -10,19 +10,20 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.baselines import SpaceTime
-from sensorplace.cities import City, CitySource
+from sensorplace.cities import City
 from sensorplace.display import Mapped
 from sensorplace.envs import Constraints, Placement, Policy
 from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
 from sensorplace.errors import InputError, require_at_least
-from sensorplace.io.log import plural
 from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, Segments, listed, place, with_counts
 from sensorplace.planning.sites import points_of
 from sensorplace.planning.timetable import Fieldwork, Timetable
 from sensorplace.planning.validation import schedule_violations
 from sensorplace.planning.visiting import VisitPlanner
+from sensorplace.reading.load import CitySource
 from sensorplace.strategies import make_policy
+from sensorplace.words import plural
 
 _ABOUT_THE_SITE = ("from_street", "to_street", "directions", "expected", "low", "high", "unit")
 

@@ -9,7 +9,7 @@ from sensorplace.arrays import IntArray
 from sensorplace.cities import City, Streets
 from sensorplace.envs.constraints import Limits
 from sensorplace.interpolation.prior.features import describe
-from sensorplace.io.table import mapped
+from sensorplace.reading.files.table import mapped
 
 REPLACEMENTS = 3
 NEARBY_METRES = 1500

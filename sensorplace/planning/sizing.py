@@ -9,7 +9,7 @@ import pandas as pd
 
 from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.baselines import VarianceReduction
-from sensorplace.cities import City, CitySource, load_city
+from sensorplace.cities import City
 from sensorplace.display import Displayed
 from sensorplace.envs import Constraints, Placement
 from sensorplace.envs.constraints import Limits
@@ -19,12 +19,13 @@ from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.belief import Belief
 from sensorplace.interpolation.prior.kernels import NOISE, Kernel
 from sensorplace.interpolation.prior.model import Prior, make_prior
-from sensorplace.io.log import plural
 from sensorplace.planning.evidence import counted_city, prior_notes
 from sensorplace.planning.outlook import blended, outlook_before_counts, outlook_of
 from sensorplace.planning.placing import Segments, listed
 from sensorplace.planning.suspects import judge, warning
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_city
+from sensorplace.words import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,9 +16,9 @@ from sensorplace.cities import City
 from sensorplace.interpolation.prior.kernels import Kernel
 from sensorplace.interpolation.prior.model import PriorModel
 from sensorplace.interpolation.prior.process import MOST_AT_ONCE, GaussianProcess
-from sensorplace.io.log import examples, plural
-from sensorplace.planning.evidence import WARNING
 from sensorplace.planning.jumps import DEAD_SHARE, Jump, find_jumps
+from sensorplace.reading.notes import Note
+from sensorplace.words import examples, plural
 
 # Limits of |z|, set on validation data: for any count, and for one that is next to nothing.
 ODD_SCORE, DEAD_SCORE = 3.2, 1.8
@@ -99,7 +99,8 @@ def warning(ids: Sequence[str] | pd.Index, dropped: bool = False) -> list[str]:
     looks, segment, was = (
         ("looks", "segment", "It was") if len(ids) == 1 else ("look", "segments", "They were")
     )
-    return [
-        f"{WARNING} {plural(len(ids), 'counter')} {looks} wrong ({segment} {examples(ids, 5)}). "
+    text = (
+        f"{plural(len(ids), 'counter')} {looks} wrong ({segment} {examples(ids, 5)}). "
         f"{was} {'left out, as asked' if dropped else 'kept'}. An audit says why."
-    ]
+    )
+    return [Note("warning", "suspects", text)]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sensorplace.io.log import plural, quoted
 from sensorplace.planning.auditing import Audit
 from sensorplace.reports.map_layers import amount
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, panels, render
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.words import plural, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

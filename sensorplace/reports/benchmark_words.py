@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sensorplace.io.log import plural
 from sensorplace.reports.page import number
 from sensorplace.studies.lineup import REFERENCE_ROWS
 from sensorplace.studies.statistics import is_reference, log_error, overall
+from sensorplace.words import plural
 
 _MARKS = {"better": " ▼", "worse": " ▲"}
 _AGAINST_RANDOM = {

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.errors import InputError
-from sensorplace.io.log import plural
 from sensorplace.planning.estimating import TRUSTED_SENSORS, Estimates
 from sensorplace.planning.totals import kilometres
 from sensorplace.reports.long_tables import write_csv, write_parquet
@@ -18,6 +17,7 @@ from sensorplace.reports.page import BLUE, ORANGE, image, label, number, panels,
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import ON_THE_MAP, page_beside, require_output, table_file
 from sensorplace.storage import Content, csv_text, write_files
+from sensorplace.words import plural
 
 SUFFIXES = (".csv", ".parquet", *ON_THE_MAP)
 SUSPECT = "#1d2329"

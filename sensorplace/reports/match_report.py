@@ -8,16 +8,16 @@ import pandas as pd
 import shapely
 
 from sensorplace.cities import City
-from sensorplace.cities.building.matches import BY_HAND
-from sensorplace.cities.building.snapping import NO_SEGMENT
 from sensorplace.cities.city import build_city
 from sensorplace.errors import InputError
-from sensorplace.io.log import plural
+from sensorplace.reading.matching.matches import BY_HAND
+from sensorplace.reading.matching.snapping import NO_SEGMENT
 from sensorplace.reports.map_layers import STREET, Layer
 from sensorplace.reports.page import BLUE, ORANGE, render
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import write_with_page
 from sensorplace.storage import csv_text
+from sensorplace.words import plural
 
 MOST_LISTED = 300  # rows of the page's table; the file has all
 _STYLES = [

@@ -8,17 +8,17 @@ import numpy as np
 
 from sensorplace.arrays import BoolArray
 from sensorplace.cities import City, Streets
-from sensorplace.cities.building.tagging import TRAFFIC
-from sensorplace.io.log import plural
 from sensorplace.planning.addresses import address_words
 from sensorplace.planning.placing import DEFAULT_STRATEGY, WHY_DEFAULT, Plan
 from sensorplace.planning.reasons import distance_words
 from sensorplace.planning.sites import street_names
+from sensorplace.reading.streets.tagging import TRAFFIC
 from sensorplace.reports.field_files import FOR_NAVIGATION, Waypoint, waypoint_file
 from sensorplace.reports.map_layers import STREET, Layer, Style, amount
 from sensorplace.reports.page import BLUE, render
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.words import plural
 
 SUFFIXES = (".csv", *ON_THE_MAP, *FOR_NAVIGATION)
 EXISTING, KEPT = "#1d2329", "#007a58"

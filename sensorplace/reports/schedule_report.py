@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
-from sensorplace.io.log import plural
 from sensorplace.planning.scheduling import Schedule
 from sensorplace.reports.field_files import FOR_NAVIGATION, Visit, calendar_file, waypoint_file
 from sensorplace.reports.page import BLUE, image, panels
 from sensorplace.reports.plan_report import choice_lines, site_words, sites_page, waypoint
 from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.words import plural
 
 SUFFIXES = (".csv", ".ics", *ON_THE_MAP, *FOR_NAVIGATION)
 _WEEKS_A_ROW = 27

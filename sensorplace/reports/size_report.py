@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from sensorplace.io.log import plural
 from sensorplace.planning.sizing import Sizing
 from sensorplace.reports.page import image, panels, render
 from sensorplace.reports.tables import require_output, write_with_page
 from sensorplace.storage import csv_text
+from sensorplace.words import plural
 
 SUFFIXES = (".csv",)
 _ROUND_BUDGETS = (1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 300, 500, 750, 1000, 2000)

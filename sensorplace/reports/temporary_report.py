@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sensorplace.interpolation.boosting.library import xgboost_version
-from sensorplace.io.log import plural
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, label, number, panels, render
 from sensorplace.storage import csv_text, versioned_json, write_files
 from sensorplace.studies.temporary import COMPARISONS, TemporaryStudy
 from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
+from sensorplace.words import plural
 
 FORMAT_VERSION = 1
 TITLES = {

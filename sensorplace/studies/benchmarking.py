@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensorplace.cities import City, CitySource
-from sensorplace.cities.loading import load_cities
+from sensorplace.cities import City
 from sensorplace.envs import Constraints
 from sensorplace.envs.environment import existing_rows
 from sensorplace.errors import InputError, require_at_least
@@ -18,6 +17,7 @@ from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.forecasting import Horizon
 from sensorplace.interpolation.prior.training import has_seen
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_cities
 from sensorplace.storage import digest, require_writable
 from sensorplace.strategies import make_policy
 from sensorplace.studies.journal import Journal

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import FloatArray
-from sensorplace.cities import City, CitySource, load_city
-from sensorplace.cities.building.loose_counts import read_counts
+from sensorplace.cities import City
 from sensorplace.errors import InputError
-from sensorplace.io.log import plural
 from sensorplace.progress import progress
+from sensorplace.reading.guess.loose_counts import read_counts
+from sensorplace.reading.load import CitySource, load_city
 from sensorplace.studies.statistics import Interval, interval
+from sensorplace.words import plural
 
 METHODS = ("corrected", "scaled", "raw")
 MIN_LOCATIONS = 3

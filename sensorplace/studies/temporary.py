@@ -10,16 +10,17 @@ import pandas as pd
 from sensorplace.arrays import IntArray
 from sensorplace.baselines.adaptive import Reference
 from sensorplace.baselines.schemes import FEWEST_DAYS_A_SEASON, Scheme, SchemePolicy, seasons_in
-from sensorplace.cities import City, CitySource, Split, load_city, split_city
+from sensorplace.cities import City, Split, split_city
 from sensorplace.envs import Policy
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, Days, TemporaryPlacement, Visit, play_days
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Interpolator, Readings, make_interpolator, score
 from sensorplace.interpolation.prior.training import has_seen
-from sensorplace.io.log import plural
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_city
 from sensorplace.studies.lineup import line_up
 from sensorplace.studies.workers import Task, run_tasks
+from sensorplace.words import plural
 
 COMPARISONS = ("duration", "revisit", "weekday", "season", "permanent")
 CURVE_STEP = 50  # days between points of the curve that gives the equivalent count

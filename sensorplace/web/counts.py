@@ -7,14 +7,15 @@ from typing import Any
 import streamlit as st
 
 from sensorplace.cities import City
-from sensorplace.cities.loading import load_counted
 from sensorplace.errors import InputError
-from sensorplace.io.files import read_pieces
-from sensorplace.io.log import Log, plural
-from sensorplace.io.sources import Source
+from sensorplace.reading.files.opening import read_pieces
+from sensorplace.reading.load import load_counted
+from sensorplace.reading.notes import Log
+from sensorplace.reading.sources import Source
 from sensorplace.storage import csv_text
 from sensorplace.web.streets import Loaded
 from sensorplace.web.widgets import AS_FOUND, column, remembered, say, upload
+from sensorplace.words import plural
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import streamlit as st
 
 from sensorplace.cities import City
-from sensorplace.cities.building.lists import SegmentList, read_segment_list
 from sensorplace.envs import Constraints
+from sensorplace.reading.matching.lists import SegmentList, read_segment_list
 from sensorplace.web.counts import Counted
 from sensorplace.web.streets import Loaded
 from sensorplace.web.widgets import AS_FOUND, column, remembered, say, upload

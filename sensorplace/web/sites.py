@@ -8,7 +8,6 @@ from typing import Any
 import streamlit as st
 
 from sensorplace.envs.temporary import WEEKDAYS
-from sensorplace.io.log import plural
 from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, place
 from sensorplace.planning.scheduling import schedule
 from sensorplace.planning.sites import street_names
@@ -19,6 +18,7 @@ from sensorplace.strategies import support
 from sensorplace.web.rules import Rules
 from sensorplace.web.streets import Loaded
 from sensorplace.web.widgets import remembered, say, show_report
+from sensorplace.words import plural
 
 BUDGET = "budget"  # the key of its widget
 _PERMANENT, _PORTABLE = "Permanent sensors", "Portable counters"

@@ -6,15 +6,16 @@ from typing import Any
 
 import streamlit as st
 
-from sensorplace.cities import City, load_city
-from sensorplace.cities.building.tagging import TRAFFIC, road_columns
+from sensorplace.cities import City
 from sensorplace.cities.catalogue import CATALOGUE
 from sensorplace.cities.features import SHARED_FEATURES
 from sensorplace.interpolation.prior.model import shipped_prior
-from sensorplace.io.files import read_table
-from sensorplace.io.layers import layer_names
-from sensorplace.io.osm import is_osm
-from sensorplace.io.sources import Source
+from sensorplace.reading.files.layers import layer_names
+from sensorplace.reading.files.opening import read_table
+from sensorplace.reading.files.osm import is_osm
+from sensorplace.reading.load import load_city
+from sensorplace.reading.sources import Source
+from sensorplace.reading.streets.tagging import TRAFFIC, road_columns
 from sensorplace.web.widgets import column, remembered, say, upload
 
 OWN_FILE = "My own street file"

@@ -10,10 +10,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from sensorplace.cities.building.settings import read_city_file
 from sensorplace.errors import InputError
-from sensorplace.io.log import Log, examples, quoted
+from sensorplace.reading.cityfile import read_city_file
+from sensorplace.reading.notes import Log
 from sensorplace.storage import digest, write_files
+from sensorplace.words import examples, quoted
 
 MOST_UNPACKED_BYTES = 2_000_000_000
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")

@@ -32,7 +32,7 @@ def test_counts_are_kept_and_everything_else_has_an_interval(town, counted_at, i
 )
 def test_counts_that_are_all_alike_get_a_warning(whole, counts, warned):
     table = pd.DataFrame({"segment_id": range(len(counts)), "count": counts})
-    plan, warning = place(whole, 4, counts=table), f"Warning: every count is {counts[0]:,}."
+    plan, warning = place(whole, 4, counts=table), f"Every count is {counts[0]:,}."
     for notes in (estimate(whole, table).notes, plan.notes):
         assert any(note.startswith(warning) for note in notes) == warned
     assert plan.table["high"].iloc[-1] > 0

@@ -11,8 +11,8 @@ import pytest
 
 from sensorplace import InputError, estimate, load_city, make_policy, place, train
 from sensorplace.cities import split_city
-from sensorplace.cities.building.lists import read_segment_list
 from sensorplace.envs import Placement, play
+from sensorplace.reading.matching.lists import read_segment_list
 from tests.promises.samples import BENCHMARK, TRAINING
 
 

@@ -7,7 +7,7 @@ import pyogrio
 import pytest
 
 from sensorplace import InputError, load_city
-from sensorplace.io import sources
+from sensorplace.reading import sources
 from sensorplace.web.uploads import _PATH_KEYS, store_city, store_upload, without_folders
 
 POINTER = (

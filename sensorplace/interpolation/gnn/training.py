@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sensorplace.arrays import FloatArray, IntArray
-from sensorplace.cities import City, CitySource
-from sensorplace.cities.loading import load_cities
+from sensorplace.cities import City
 from sensorplace.errors import require_at_least
 from sensorplace.interpolation.gnn.graph import StreetGraph
 from sensorplace.interpolation.gnn.model import Gnn, require_geometric
@@ -17,6 +16,7 @@ from sensorplace.interpolation.prior.training import train_prior
 from sensorplace.interpolation.readings import Readings
 from sensorplace.processes import one_thread
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_cities
 
 if TYPE_CHECKING:
     from torch import Tensor

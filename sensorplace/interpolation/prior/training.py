@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sensorplace.arrays import FloatArray
-from sensorplace.cities import City, CitySource, Streets
+from sensorplace.cities import City, Streets
 from sensorplace.cities.features import SHARED_FEATURES
-from sensorplace.cities.loading import load_cities
 from sensorplace.cities.provenance import TrainedOn
 from sensorplace.cities.streets import MODES
 from sensorplace.errors import InputError
@@ -19,6 +18,7 @@ from sensorplace.interpolation.prior.kernels import KERNELS, Kernel
 from sensorplace.interpolation.prior.model import CALENDAR, LAYOUTS, Parameters, Prior
 from sensorplace.interpolation.prior.temporal import TemporalProfile, fit_temporal_profile, floor_of
 from sensorplace.progress import progress
+from sensorplace.reading.load import CitySource, load_cities
 
 FEWEST_SEGMENTS = 20
 RIDGE = 0.02

@@ -1,1 +1,0 @@
-"""Tables in, a city out: which street, which time and how much each count is."""

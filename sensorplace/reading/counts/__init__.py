@@ -1,0 +1,1 @@
+"""From rows to counts: reshaped, cleaned, brought to one duration and added up."""

@@ -1,0 +1,1 @@
+"""Tables of features, by segment, by time or by both."""

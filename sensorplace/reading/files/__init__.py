@@ -1,0 +1,1 @@
+"""One reader for each format, each of which gives a `Table`."""

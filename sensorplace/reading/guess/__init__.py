@@ -1,0 +1,1 @@
+"""Fills in the settings that the user left open."""

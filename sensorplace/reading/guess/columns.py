@@ -1,0 +1,193 @@
+"""What the columns of a table of counts are, told from their names and checked against their cells."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sensorplace.cities.streets import MODES
+from sensorplace.reading.cells.dates import looks_like_dates
+from sensorplace.reading.cells.geometry import geometry_columns
+from sensorplace.reading.cells.ids import id_text
+from sensorplace.reading.cells.numbers import read_numbers
+from sensorplace.reading.features.columns import is_numeric
+from sensorplace.reading.files.table import Table, mapped, row_hashes, single
+from sensorplace.reading.guess.names import ID_ENDINGS, about, has, header_words, is_id_name, known, named
+from sensorplace.reading.guess.time_columns import usual_time_columns, year_column
+from sensorplace.reading.matching.spelling import bearings, is_total, without_direction
+from sensorplace.reading.notes import Log
+from sensorplace.reading.sources import Source
+
+SAMPLE_ROWS = 5000
+TOTAL_TOLERANCE = 0.1  # rows called total come this close to the sum of the others, at most sites
+_YEAR = re.compile(r"(19|20)\d\d")
+_COUNT_WORDS = ("count", "traffic", *MODES)  # which say little beside an unknown word, as in traffic_lights
+_HARMLESS_WORDS = (*_COUNT_WORDS, "vehicles", "plain", "total", "rate", "weekday", "minute", "hour", "day")
+_TIME_HEADER = re.compile(r"(19|20)\d\d([-/.]\d.*)?|\d\d?[./-]\d\d?[./-]\d+.*")
+_HOUR_HEADER = re.compile(r"[a-z]{0,5}[ _]?\d\d?([:.h-].*|\s*[ap]m)?", re.IGNORECASE)
+
+
+def number_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
+    skipped = {*taken, *(geometry_columns(table) or []), "geometry"}
+    headers = [x for x in single(table.rows) if x not in skipped]
+    return [x for x in headers if is_numeric(table, table.rows[x].dropna().iloc[:SAMPLE_ROWS])]
+
+
+def _is_harmless(word: str) -> bool:
+    return (
+        has([word], *_HARMLESS_WORDS)
+        or is_daily(word)
+        or bool(re.search("|".join(known("daily_stem")), word))
+    )
+
+
+def is_daily(header: str) -> bool:
+    """Such as AADT, TMJO_2022, DTVMS or avg_daily_vol."""
+    spelled = header_words(header)
+    a_day = has(spelled, "vehicles", "count", "traffic") and spelled[-1] in known("day")
+    return (
+        a_day
+        or has(spelled, "daily")
+        or any(text.startswith(known("daily_stem")) for text in (*spelled, "".join(spelled)))
+    )
+
+
+def is_rate(header: str) -> bool:
+    """Whether a column's counts are means over a stated time, however long the counting took."""
+    return is_daily(header) or has(header_words(header), "rate")
+
+
+def count_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
+    """The columns whose names fit counts best. Where there are several, nothing says which is meant.
+
+    A plain "count" comes first, then daily traffic, then any word for traffic. Of years it is the last.
+    """
+    taken = set(taken)
+    if plainly := [x for x in named(table.rows, "count") if x not in taken]:
+        return plainly[:1]
+    ranks: dict[str, tuple[int, bool, bool]] = {}
+    for header in (numbers := number_columns(table, taken)):
+        spelled = header_words(header)
+        monthly = any(x in known("month") and y.isdigit() and int(y) <= 12 for x, y in pairwise(spelled))
+        if monthly or has(spelled, "other_measure") or spelled[:2] == ["2", "w"]:
+            continue
+        if year_column(table.with_rows(table.rows[[header]])):
+            continue
+        # Beside an unknown word, as in AADT_combination, a name holds only where nothing else could be meant.
+        clear = all(len(word) <= 2 or word.isdigit() or _is_harmless(word) for word in spelled)
+        alone = clear or all(x == header or is_id_name(x) for x in numbers)
+        tiers = [
+            alone and is_daily(header),
+            clear and has(spelled, "count"),
+            (alone and has(spelled, "vehicles")) or (clear and has(spelled, "traffic")),
+            *(clear and has(spelled, mode) for mode in MODES),
+        ]
+        if any(tiers):
+            whole = bool(set(spelled) & {*known("total"), "kfz", "motor"})
+            ranks[header] = (tiers.index(True), has(spelled, "weekday"), not whole)
+    best = [header for header, rank in ranks.items() if rank == min(ranks.values())]
+    if len({_YEAR.sub("", header) for header in best}) == 1:
+        return [max(best)]
+    alike = best and all(table.rows[x].equals(table.rows[best[0]]) for x in best)
+    return best[:1] if alike else best
+
+
+def repeats_sites(table: Table, place: Sequence[str] | None, parts: Iterable[str]) -> bool:
+    """Whether a site's lane and direction has several rows. `place` is as from `geometry_columns`."""
+    if place is None:
+        return True
+    rows = table.rows[list(dict.fromkeys([*(place or [table.rows.geometry.name]), *parts]))]
+    return bool(pd.Series(row_hashes(rows[rows.iloc[:, 0].notna()])).duplicated().any())
+
+
+def time_keys(table: Table, repeated: bool) -> dict[str, str]:
+    """The keys of time. Where a site's rows are `repeated`, a year or an hour alone may tell them apart."""
+    keys = usual_time_columns(table)
+    if repeated and not keys:
+        for key, header in (("year", year_column(table)), ("hour", table.find("hour"))):
+            if header and table.rows[header].nunique() > 1:
+                return {key: header}
+    return keys
+
+
+def direction_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
+    """The columns of counts for each direction or lane, and their total. None where another says more."""
+    taken, groups = set(taken), dict[str, list[str]]()
+    numbers = number_columns(table, taken)
+    for header in numbers:
+        rest, parts = without_direction(header)
+        if (
+            parts
+            and len(header) > 1
+            and (not rest or count_columns(table.with_rows(table.rows[[header]].set_axis([rest], axis=1))))
+        ):
+            groups.setdefault(rest, []).append(header)
+    groups = {rest: headers for rest, headers in groups.items() if len(headers) > 1}
+    best = [*groups]
+    if len(groups) > 1:  # such as AADT_NB beside volume_NB, or a pair for each year
+        firsts = pd.DataFrame({rest or "total": table.rows[headers[0]] for rest, headers in groups.items()})
+        best = [rest for rest in count_columns(table.with_rows(firsts)) if rest in groups]
+    if len(best) != 1:
+        return []
+    totals = [x for x in numbers if "".join(header_words(x)) in known("total")]
+    others = count_columns(table, [*taken, *totals, *(x for each in groups.values() for x in each)])
+    return [] if others and (is_daily(others[0]) or not is_daily(best[0])) else groups[best[0]] + totals[:1]
+
+
+def wide_keys(table: Table, taken: Iterable[str | None], dated: bool) -> dict[str, Any]:
+    """The keys for a table with a column for each year or date or, beside a column of dates, each hour."""
+    taken, form = set(taken), _HOUR_HEADER if dated else _TIME_HEADER
+    found = [header for header in number_columns(table, taken) if form.fullmatch(header)]
+    others = [x for x in table.rows if x not in (*found, *taken) and any(map(str.isdigit, x))]
+    return {"wide": "times"} | ({"ignore": others} if others else {}) if len(found) > 1 + dated else {}
+
+
+def site_columns(
+    table: Table, source: Source, place: Sequence[str], value: str | None = None
+) -> dict[str, str]:
+    """The columns for the keys site, direction and lane: as `source` sets them, or else by name.
+
+    `place` are the columns that say where a row lies.
+    """
+    taken = {table.find(name) for name in source.columns()}
+    free = [header for header in single(table.rows) if header not in taken]
+    found = {}
+    for job in ("site", "direction", "lane"):
+        if (given := getattr(source, job, None)) is not None:
+            found[job] = given and str(table.column(given).name)
+            continue
+        usual = named(free, job, endings=ID_ENDINGS) if job == "lane" else about(free, job)
+        # A "station count" is a count, and a "count station" a site.
+        usual = [x for x in usual if table.rows[x].notna().any() and not has(header_words(x)[-1:], "count")]
+        found |= {job: usual[0]} if usual else {}
+    if "direction" not in found and place:
+        sample = table.with_rows(table.rows.iloc[:SAMPLE_ROWS])
+        others = (x for x in free if x not in (*found.values(), *place, "geometry"))
+        found["direction"] = next((x for x in others if _holds_directions(sample, x, place, value)), "")
+    return {job: header for job, header in found.items() if header}
+
+
+def _holds_directions(table: Table, header: str, place: Sequence[str], value: str | None) -> bool:
+    """Whether a column parts a site's rows by points of the compass, or into parts and their total."""
+    if pd.api.types.is_numeric_dtype(table.rows[header]):
+        return False
+    labels = mapped(table.rows[header], id_text)
+    kinds = labels.dropna().unique()
+    if not 1 < len(kinds) < 200 or not any(map(str.isalpha, "".join(kinds))):
+        return False
+    if looks_like_dates(kinds).any():  # 2024-W11 is not west
+        return False
+    pointing = ~np.isnan(list(bearings(kinds).values())) | [bool(named([kind], "way")) for kind in kinds]
+    sites = [mapped(table.column(x), id_text).to_numpy() for x in place]
+    if not pointing.any() or labels.groupby(sites).nunique().max() < 2:
+        return False
+    if pointing.all() or not value:
+        return bool(pointing.all())
+    counts = pd.Series(read_numbers(replace(table, log=Log()), table.column(value), thousands=False).clip(0))
+    total = mapped(labels, is_total).eq(True).to_numpy()
+    whole, parts = (counts.where(chosen).groupby(sites).sum() for chosen in (total, ~total))
+    return bool(((whole - parts).abs() < TOTAL_TOLERANCE * whole)[parts > 0].mean() > 0.5)

@@ -1,0 +1,151 @@
+"""A list of segments, such as the existing sensors: by ID, or on the map."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sensorplace.cities.city import City
+from sensorplace.cities.streets import Streets
+from sensorplace.errors import InputError
+from sensorplace.reading.cells.geometry import GEOMETRY_COLUMNS, geometry_columns, geometry_of, require_shapes
+from sensorplace.reading.files.opening import read_table
+from sensorplace.reading.files.table import Table, plain
+from sensorplace.reading.guess.columns import site_columns
+from sensorplace.reading.matching.linking import Link, find_link, link_to, split_id_option
+from sensorplace.reading.matching.locating import X, Y, by_position, clue_columns
+from sensorplace.reading.matching.roads import Roads
+from sensorplace.reading.matching.snapping import metres_to_nearest, middles, too_far
+from sensorplace.reading.sources import SNAP_METRES, Source
+from sensorplace.words import examples, plural, quoted
+
+ALONG_METRES = 3  # a line names the segments that run this close to it for most of their length
+
+
+@dataclass(frozen=True)
+class SegmentList:
+    rows: list[int]  # each once, in the order of the file
+    distances: dict[int, float]  # metres by row, for the rows that a point was snapped to
+    notes: list[str]  # for the user to see
+    beside: list[int] = field(default_factory=list)  # a point's other carriageway, and an ID's other segments
+
+    def to_exclude(self, streets: Streets) -> tuple[int, ...]:
+        """A point bars both directions of its street."""
+        return tuple(dict.fromkeys([*self.rows, *self.beside, *streets.with_twins(list(self.distances))]))
+
+
+def read_segment_list(
+    file: object, city: City, max_distance: float = SNAP_METRES, id_column: str | None = None
+) -> SegmentList:
+    """The segments that a table names by ID or, without such a column, by geometry.
+
+    A point is snapped as a count is, and of two segments that share a geometry names the first. A line
+    names the segments along it, and an area those whose midpoint is in it. An unknown ID is refused, and so
+    is a point more than `max_distance` metres from every segment. `id_column` is as --id-column.
+    """
+    roads = Roads.of(city)
+    table = read_table(Source(file=file, max_distance=max_distance), [*roads.id_headers, *GEOMETRY_COLUMNS])
+    column, refers_to = split_id_option(id_column, table, roads)
+    if refers_to and plain(refers_to) not in map(plain, roads.columns):  # it may be meant for another file
+        table.log.note(f"{table.name}: neither it nor the street file has a column {quoted(refers_to)}.")
+        refers_to = None
+    link, distances, beside = find_link(table, roads, column, refers_to), dict[int, float](), list[int]()
+    if link is None and geometry_columns(table) is None and table.rows.shape[1] == 1:
+        table, link = _bare_list(table, roads, refers_to, city)
+    if link:
+        rows = _by_id(table, table.rows[link.column], link, city)
+        if link.refers_to and link.refers_to != roads.id_column:
+            ids = roads.texts(link.refers_to)
+            beside = list(ids.index[ids.isin(ids[rows])])
+    elif geometry_columns(table) is not None:
+        rows, distances, beside = _by_geometry(table, roads, city.streets)
+    else:
+        raise InputError(
+            f"{table.name}: there is no column segment_id, nor geometry, among {examples(table.rows, 20)}. "
+            "Name the IDs with --id-column, or call the coordinates lon and lat."
+        )
+    once = list(dict.fromkeys(rows))
+    if len(once) < len(rows):
+        table.log.note(f"{table.name}: {plural(len(rows) - len(once), 'repeat')} of a segment counted once.")
+    if not once:
+        table.log.note(f"{table.name}: it names no segment of {city.name}.")
+    return SegmentList(once, distances, table.log.notes, beside)
+
+
+def _bare_list(table: Table, roads: Roads, refers_to: str | None, city: City) -> tuple[Table, Link | None]:
+    """One column of IDs, whose first line may be a header or an ID."""
+    column = table.rows.iloc[:, 0]
+    index = link_to(roads, "", refers_to).index
+    if index.rows(pd.Series([column.name]))[0] >= 0:
+        column = pd.concat([pd.Series([column.name], [1]), column.astype(object)])
+    elif not len(column) or any(map(str.isdigit, str(column.name))):
+        raise InputError(
+            f"{table.name}: {quoted(column.name)} is neither the header segment_id nor a segment of "
+            f"{city.name}. {index.hint([column.name])}"
+        )
+    else:
+        table.log.note(f"{table.name}: its only column, {quoted(column.name)}, was taken as segment_id.")
+    table = table.with_rows(column.to_frame(column.name or "segment_id"))
+    return table, find_link(table, roads, table.rows.columns[0], refers_to)
+
+
+def _by_id(table: Table, column: pd.Series, link: Link, city: City) -> list[int]:
+    rows = link.index.rows(column)
+    if column.isna().any():
+        place = table.place(column.isna().idxmax())
+        raise InputError(f"{place}: {quoted(column.name)} is blank. Fill it in, or delete that {table.unit}.")
+    if (rows < 0).any():
+        more = f", nor are {(rows < 0).sum() - 1:,} more" if (rows < 0).sum() > 1 else ""
+        cause = f"is not a segment of {city.name}{more}. {link.index.hint(list(column[rows < 0]))}"
+        cause = " ".join([cause, *(note for note in table.log.notes if note.startswith("Warning"))])
+        raise table.refuse(column, int(rows.argmin()), cause)
+    return list(rows.tolist())
+
+
+def _by_geometry(
+    table: Table, roads: Roads, streets: Streets
+) -> tuple[list[int], dict[int, float], list[int]]:
+    places = require_shapes(table, geometry_of(table))
+    places = places.explode(index_parts=False).explode(index_parts=False)  # a collection may hold multi-parts
+    segments, midpoints = np.asarray(streets.geometry), shapely.STRtree(shapely.points(streets.positions))
+    xy = middles(places, streets.geometry.crs)
+    metres = metres_to_nearest(xy, streets.geometry)
+    named, empty, points = dict[int, list[int]](), [], []
+    for at, shape in enumerate(places.to_crs(streets.geometry.crs)):
+        if not np.isfinite(metres[at]):
+            raise too_far(table, places, streets.geometry, at)
+        found, dimensions = np.empty(0, int), shapely.get_dimensions(shape)
+        if dimensions == 2:
+            found = midpoints.query(shapely.make_valid(shape), "intersects")
+        elif dimensions == 1:
+            band = shape.buffer(ALONG_METRES)
+            near = midpoints.query(band, "intersects")
+            inside = shapely.length(shapely.intersection(segments[near], band))
+            found = near[inside >= 0.9 * shapely.length(segments[near])]
+        if len(found):
+            named[at] = sorted(found.tolist())
+        elif dimensions == 2:
+            empty.append(at)
+        elif metres[at] > table.source.max_distance:
+            raise too_far(table, places, streets.geometry, at)
+        else:
+            points.append(at)
+    if empty and not (named or points) and metres.min() > 100_000:
+        raise too_far(table, places, streets.geometry, empty[0])
+    if empty:
+        table.log.note(
+            f"{table.place(places.index[empty[0]])}: no segment lies in {plural(len(empty), 'area')}."
+        )
+    distances, beside = dict[int, float](), []
+    if points:
+        columns = site_columns(table, table.source, ()) | clue_columns(table, roads)
+        sites = pd.DataFrame(table.rows.loc[places.index[points]]).assign(
+            **{X: xy[points, 0], Y: xy[points, 1]}
+        )
+        snapped = by_position(table.with_rows(sites), columns, table, roads).places.set_axis(points)
+        for at, site in snapped[snapped["segment"] >= 0].iterrows():
+            named[at] = [row := int(site["segment"])]
+            distances[row] = max(float(site["metres"]), distances.get(row, 0))
+        beside = snapped["partner"][snapped["partner"] >= 0].tolist()
+    return [row for at in sorted(named) for row in named[at]], distances, beside

@@ -1,0 +1,233 @@
+"""Which segment each row of a long table belongs to: by its ID, by its coordinates, or by way of its site."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sensorplace.arrays import IntArray
+from sensorplace.cities.tags import is_known_class
+from sensorplace.errors import InputError
+from sensorplace.reading.cells.geometry import geometry_columns, geometry_of
+from sensorplace.reading.cells.ids import IdIndex, id_text
+from sensorplace.reading.counts.keys import Keys
+from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
+from sensorplace.reading.guess.columns import site_columns
+from sensorplace.reading.guess.names import has, header_words, named
+from sensorplace.reading.matching.linking import Link
+from sensorplace.reading.matching.matches import corrected, match_table, note_matches
+from sensorplace.reading.matching.roads import Roads
+from sensorplace.reading.matching.snapping import metres_to_nearest, middles, snap, too_far
+from sensorplace.reading.matching.spelling import bearings, direction_in, parts_of
+from sensorplace.words import examples, plural, quoted
+
+X, Y = "x in metres", "y in metres"  # the columns that `with_positions` adds
+_LABELS = ("site", "direction", "lane", "street", "road_class")
+_SAMPLE_NAMES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Located:
+    """Where each of a table's distinct places lies."""
+
+    places: pd.DataFrame  # segment and partner (or -1), x, y, bearing, and as text site, direction and lane
+    matches: pd.DataFrame | None = None  # of those that were snapped, for the user
+
+
+def with_positions(table: Table, roads: Roads) -> Table:
+    if geometry_columns(table) is None:
+        remedy = table.source.remedy(
+            "id, or x and y,", "Add a column segment_id, or lon and lat, or name the IDs with --id-column."
+        )
+        raise InputError(
+            f"{table.name}: none of the columns {examples(table.rows, 20)} is known to name a segment. "
+            f"{remedy}"
+        )
+    xy = middles(geometry_of(table), roads.geometry.crs)
+    return table.with_rows(table.rows.assign(**{X: xy[:, 0], Y: xy[:, 1]}))
+
+
+def clue_columns(table: Table, roads: Roads) -> dict[str, str]:
+    """The columns for the keys street and road_class: as the table's source sets them, or else found."""
+    found = {"street": next(iter(named(table.rows, "street")), None) or _street_by_cells(table, roads)}
+    found["road_class"] = next(
+        (x for x in named(table.rows, "road_class") if (_classes(table.rows[x], roads) != "").any()), None
+    )
+    for job in found:
+        if (given := getattr(table.source, job, None)) is not None:
+            found[job] = given and str(table.column(given).name)
+    return {job: header for job, header in found.items() if header}
+
+
+def _street_by_cells(table: Table, roads: Roads) -> str | None:
+    """The column in which most cells start with the name of a street of the file."""
+    cores = {street.core for name in set(roads.tag("name")) if name for street in parts_of(name)}
+    shares = dict.fromkeys(named(table.rows, "label")[:1], 0.3)  # as much as such a header is worth
+    for header in single(table.rows):
+        cells = distinct(table.rows[header].iloc[: 50 * _SAMPLE_NAMES])[1][:_SAMPLE_NAMES]
+        texts = [x for x in cells if isinstance(x, str) and any(map(str.isalpha, x))]
+        if cores and texts and not has(header_words(header), "direction", "start", "end", "crossing"):
+            hits = [any(street.core in cores for street in parts_of(text)[:1]) for text in texts]
+            shares[header] = shares.get(header, 0) + float(np.mean(hits))
+    return max((x for x in shares if shares[x] >= 0.3), key=lambda x: shares[x], default=None)
+
+
+def _classes(column: pd.Series, roads: Roads) -> pd.Series:
+    """In our words, or in the city's own where the street file has the same column."""
+    ours = {}
+    if column.name in roads.columns:
+        ours = dict(zip(roads.texts(str(column.name)), roads.tag("road_class"), strict=True))
+    return mapped(
+        column, lambda x: ours.get(id_text(x)) or (text if is_known_class(text := str(x).lower()) else None)
+    ).fillna("")
+
+
+def described(table: Table, columns: Mapping[str, str], roads: Roads) -> pd.DataFrame:
+    """The rows' labels as text, "" where there is none, with x and y where `with_positions` gave them."""
+    places = pd.DataFrame("", table.rows.index, list(_LABELS), object)
+    for job, header in columns.items():
+        places[job] = mapped(table.rows[header], id_text).fillna("")
+    if "road_class" in columns:
+        places["road_class"] = _classes(table.rows[columns["road_class"]], roads)
+    if "direction" not in columns and getattr(table.source, "direction", None) is None:
+        places["direction"] = mapped(
+            places["site"] + " " + places["street"].where(places["site"] == "", ""), direction_in
+        )
+    for job in ("direction", "lane"):  # one spelling for "NB" and "nb"
+        places[job] = places[job].groupby(mapped(places[job], plain).to_numpy()).transform("first")
+    places["x"], places["y"] = (table.rows[x].to_numpy(float) if x in table.rows else np.nan for x in (X, Y))
+    return places.reset_index(drop=True)
+
+
+def snapped(places: pd.DataFrame, table: Table, columns: Mapping[str, str], roads: Roads) -> pd.DataFrame:
+    """`places` with the columns of `snap`.
+
+    Directions of one site that lie on two segments share its total.
+    """
+    places, clues = _with_bearings(places), ["x", "y", "street", "road_class", "bearing"]
+    # Directions that do not say where they point, such as 1 and 2, are both ways together.
+    several = places.groupby(["x", "y"], dropna=False)["direction"].transform("nunique") > 1
+    asked = places.assign(bearing=places["bearing"].mask(several & places["bearing"].isna(), np.inf))
+    codes = asked.groupby(clues, dropna=False, sort=False).ngroup().to_numpy()
+    are_streets = bool(getattr(table.source, "street", None) or named([columns.get("street", "")], "street"))
+    found = snap(asked.drop_duplicates(clues), roads, table.source.max_distance, are_streets)
+    places = places.join(found.iloc[codes].set_axis(places.index))
+    site = places["site"]
+    pointing, matched = np.isfinite(places["bearing"]), places["segment"] >= 0
+    ways = places["segment"][pointing & matched].groupby(site).agg(["first", "last", "nunique"])
+    whole = ~pointing & matched & site.isin(ways.index[ways["nunique"] <= 2])
+    first, last = (site[whole].map(ways[end]).astype(int) for end in ("first", "last"))
+    kept = (first == last) & (places["partner"][whole] >= 0)  # only one of two carriageways has its own row
+    first, last = first[~kept], last[~kept]
+    places.loc[first.index, "segment"] = first
+    places.loc[first.index, "partner"] = last.where(last != first, -1)
+    return places
+
+
+def _with_bearings(places: pd.DataFrame) -> pd.DataFrame:
+    return places.assign(
+        bearing=places["direction"].map(bearings(places["direction"].unique())).astype(float)
+    )
+
+
+def by_id(table: Table, columns: Mapping[str, str], link: Link, roads: Roads) -> Located:
+    places = _with_bearings(described(table, columns, roads))
+    placed = places["x"].notna() & (places["site"] == "")
+    places.loc[placed, "site"] = _lonlat_labels(places[placed], roads)
+    return Located(places.assign(segment=link.index.rows(table.rows[link.column]), partner=-1))
+
+
+def by_position(table: Table, columns: Mapping[str, str], head: Table, roads: Roads) -> Located:
+    """`head` are the table's first rows, whole."""
+    return _matched(described(table, columns, roads), head, columns, roads)
+
+
+def by_site(table: Table, columns: Mapping[str, str], sites: Table, roads: Roads) -> Located:
+    """Each row lies where its site does, which `sites` says.
+
+    Of a site's rows there, the first in reach counts.
+    """
+    source = sites.source
+    own = clue_columns(sites, roads) | site_columns(sites, source, ())
+    own["site"] = str(sites.column(str(source.id)).name)
+    known = described(with_positions(sites, roads), own, roads)
+    known.loc[known.groupby("site")["direction"].transform("nunique") > 1, "direction"] = ""
+    far = metres_to_nearest(known[["x", "y"]].to_numpy(), roads.geometry) > source.max_distance
+    known = known.iloc[np.argsort(far, kind="stable")].query("site != ''").drop_duplicates("site")
+    places = described(table, columns, roads)
+    rows = IdIndex(list(known["site"])).rows(table.rows[columns["site"]])
+    theirs = known.iloc[rows[rows >= 0]].set_axis(places.index[rows >= 0])
+    for job in ("direction", "lane"):
+        theirs[job] = places[job].where(places[job] != "", theirs[job])
+    if not len(theirs):
+        return Located(places.assign(segment=-1, partner=-1, bearing=np.nan, unknown=True))
+    located = _matched(theirs, sites, own, roads)
+    found = located.places.reindex(places.index).fillna(
+        {"segment": -1, "partner": -1} | dict.fromkeys(_LABELS, "")
+    )
+    return Located(found.astype({"segment": int, "partner": int}).assign(unknown=rows < 0), located.matches)
+
+
+def _matched(places: pd.DataFrame, table: Table, columns: Mapping[str, str], roads: Roads) -> Located:
+    labels = _lonlat_labels(places, roads)
+    places = snapped(
+        places.assign(site=places["site"].where(places["site"] != "", labels)), table, columns, roads
+    )
+    # A name that stands at several places gets its coordinates too, so that each can be corrected.
+    spread = labels.groupby([places["site"], places["direction"]]).transform("nunique") > 1
+    places["label"] = places["site"].where(~spread, places["site"] + " " + labels)
+    if not (getattr(table.source, "merge", None) or (places["lane"] != "").any()):
+        places["site"] = places["label"]
+    handed_back = getattr(table.source, "matches", None)
+    if handed_back is None and table.find("doubts") and table.find("segment_id"):
+        handed_back = table
+    if handed_back is not None:
+        places = corrected(places, handed_back, roads, table.log)
+    shapes = geometry_of(table)
+    near = (places["segment"] >= 0) | (places["metres"] <= table.source.max_distance)
+    if shapes.notna().any() and not near.any():
+        raise too_far(table, shapes, roads.geometry, int(shapes.notna().argmax()))
+    if (street := columns.get("street")) and pd.isna(roads.tag("name")).all():
+        table.log.note(f"{table.name}: {quoted(street)} was not used, as the street file has no column name.")
+        street = None
+    note_matches(places, table, street)
+    return Located(places, match_table(places, roads))
+
+
+def _lonlat_labels(places: pd.DataFrame, roads: Roads) -> pd.Series:
+    """What a site without a name is called."""
+    if not len(places):
+        return pd.Series([], dtype=object)
+    lonlat = roads.lonlat(places[["x", "y"]].to_numpy())
+    return pd.Series([f"{x:.6f} {y:.6f}" if np.isfinite(x) else "" for x, y in lonlat], places.index, object)
+
+
+def segments_of(
+    keys: Keys, found: IntArray, column: str | None, index: IdIndex, unknown: np.ndarray | None = None
+) -> IntArray:
+    """Each row's segment or -1, from that of each distinct place. Says which rows are dropped.
+
+    Args:
+        column: the IDs, which `index` knows, or None where the rows were snapped.
+        unknown: the places whose ID it lacks. Default: all that have no segment.
+    """
+    group, table = keys.groups["id"], keys.first
+    ids = group.table.rows[column] if column else pd.Series("", group.table.rows.index)
+    segments, blank = found.astype(np.int32)[group.codes], ids.isna().to_numpy()[group.codes]
+    lost = (segments < 0) & ~blank
+    unmatched = ids[found < 0 if unknown is None else unknown].dropna()
+    missed = list(dict.fromkeys(map(id_text, unmatched))) if column else []
+    cause = "a site that was matched to no segment."
+    if missed:
+        cause = f"{plural(len(missed), 'ID')} that no segment has: {examples(missed)}. {index.hint(missed)}"
+    if not (segments >= 0).any():
+        doubts = [note for note in table.log.notes[-2:] if note.startswith("Warning") or not missed]
+        raise InputError(
+            " ".join([f"{table.name}: no row belongs to a segment. Its rows have {cause}", *doubts])
+        )
+    keys.report("rows_without_id", blank, "dropped {} without an ID.")
+    keys.report("rows_without_segment", lost, "dropped {} with " + cause)
+    if missed:
+        table.log.tally["unknown_ids"] += len(missed)
+    return segments

@@ -1,0 +1,50 @@
+"""What was assumed or dropped in reading."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal, Self
+
+Level = Literal["info", "warning"]
+
+
+class Note(str):
+    """A sentence for the user. It is its own text, so it prints and compares as one.
+
+    Attributes:
+        level: `warning` where the user should check something, and else `info`.
+        kind: a word for programs, such as `doubtful_ids`. It may be empty.
+    """
+
+    level: Level
+    kind: str
+
+    def __new__(cls, level: Level, kind: str, text: str) -> Self:
+        note = super().__new__(cls, text)
+        note.level, note.kind = level, kind
+        return note
+
+    def __getnewargs__(self) -> tuple[Level, str, str]:  # type: ignore[override]
+        return self.level, self.kind, self.text
+
+    @property
+    def text(self) -> str:
+        return str(self)
+
+
+def is_warning(note: str) -> bool:
+    return isinstance(note, Note) and note.level == "warning"
+
+
+@dataclass
+class Log:
+    notes: list[str] = field(default_factory=list)
+    tally: Counter[str] = field(default_factory=Counter)  # the numbers in the notes, for programs
+
+    def note(self, text: str, level: Level = "info", kind: str = "") -> None:
+        if text not in self.notes:  # a large file is read more than once
+            self.notes.append(Note(level, kind, text))
+
+    def count(self, kind: str, number: int, text: str, level: Level = "info") -> None:
+        if number and text not in self.notes:
+            self.tally[kind] += int(number)
+            self.note(text, level, kind)
