@@ -10,7 +10,7 @@ from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Interpolator, Readings
-from sensorplace.interpolation.prior.model import Z_80, PriorModel
+from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
 from sensorplace.interpolation.prior.temporal import floor_of
 from sensorplace.progress import progress
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import City, Streets
-from sensorplace.interpolation.prior.model import Z_80, shipped_prior
+from sensorplace.interpolation.prior.fitted import Z_80
+from sensorplace.interpolation.prior.model import shipped_prior
 from sensorplace.reading.notes import is_warning
 
 RELATIVE = "times the typical segment"

@@ -15,7 +15,7 @@ import shapely
 from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import City, Streets
 from sensorplace.envs import Constraints
-from sensorplace.interpolation.prior.model import Z_80, PriorModel
+from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
 from sensorplace.interpolation.prior.process import MOST_AT_ONCE
 from sensorplace.planning.outlook import LogNormals
 
