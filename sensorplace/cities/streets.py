@@ -44,6 +44,8 @@ class Streets:
     times: pd.DatetimeIndex | None = None  # None: one time step, such as an annual mean
     time_features: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(index=range(1)))  # J rows
     varying: Mapping[str, FloatArray] = field(default_factory=dict)  # (N, J) numbers each
+    proxy: FloatArray | None = None  # (N,) another source's volumes, NaN where unknown. It is not in X'
+    credit: str = ""  # what the street file's licence asks every map and list to say
 
     def __len__(self) -> int:
         return len(self.ids)
