@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensorplace.cities import City
+from sensorplace.cities import SPLITS_VERSION, City
 from sensorplace.envs import Constraints
 from sensorplace.envs.environment import existing_rows
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.forecasting import Horizon
-from sensorplace.interpolation.prior.training import has_seen
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_cities
 from sensorplace.storage import digest, require_writable
 from sensorplace.strategies import make_policy
 from sensorplace.studies.journal import Journal
-from sensorplace.studies.lineup import Lineup, Strategies, line_up, named_interpolators
+from sensorplace.studies.lineup import Lineup, Strategies, line_up, named_interpolators, prior_has_seen
 from sensorplace.studies.result import Benchmark
 from sensorplace.studies.resuming import open_journal
 from sensorplace.studies.tables import COLUMNS, placements_table, results_table, roles_table
@@ -139,7 +138,7 @@ def benchmark(
     }
     data = {f"the data of {name}": city.fingerprint for name, city in loaded.items()}
     data |= {f"the constraints on {name}": digest(*vars(each).values()) for name, each in limits.items()}
-    finished, notes = open_journal(folder, settings | data, lineups, by_city, resume)
+    finished, notes = open_journal(folder, settings | data, loaded, lineups, by_city, resume)
     tasks = {
         task.key: (task, label)
         for name in loaded
@@ -153,7 +152,7 @@ def benchmark(
         (city, name)
         for city, named in by_city.items()
         for name, each in named.items()
-        if has_seen(each, loaded[city].streets)
+        if prior_has_seen(each, loaded[city])
     ]
     notes += [note for lineup in lineups.values() for note in dict.fromkeys(lineup.notes)]
     notes += [
@@ -167,7 +166,7 @@ def benchmark(
         notes.append("Each budget spent the money on its own. placements.csv holds the largest.")
     results = results_table(done, lineups)
     results["trained_on_city"] |= pd.MultiIndex.from_frame(results[COLUMNS[:2]]).isin(seen)
-    settings["xgboost"] = xgboost_version()
+    settings |= {"xgboost": xgboost_version(), "splits_version": SPLITS_VERSION}
     return Benchmark(loaded, results, placements_table(done, loaded), roles, settings, notes)
 
 

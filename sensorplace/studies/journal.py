@@ -10,7 +10,7 @@ from sensorplace.errors import InputError
 from sensorplace.storage import require_version, write_files
 
 FILE = ".journal.jsonl"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Journal:

@@ -10,12 +10,13 @@ import joblib
 
 from sensorplace.agents.trained import TrainedPolicy
 from sensorplace.cities import City
+from sensorplace.cities.provenance import TrainedOn
 from sensorplace.envs import Policy
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation import Interpolator, make_interpolator
 from sensorplace.interpolation.identity import settings_text
 from sensorplace.interpolation.interpolators import identity
-from sensorplace.interpolation.prior.training import has_seen
+from sensorplace.interpolation.prior.model import Prior
 from sensorplace.storage import digest
 from sensorplace.strategies import all_strategies, features_missed, make_policy, unsupported_reason
 
@@ -59,6 +60,12 @@ def line_up(
                 raise InputError(f"{name} cannot run on {city.name}: {error}") from error
             lineup.notes.append(f"{city.name}: skipped {name}: {error}")
     return lineup
+
+
+def prior_has_seen(learner: object, city: City) -> bool:
+    """Whether `learner` is a prior, or rests on one, that learned from this city under any name."""
+    prior = getattr(learner, "prior", learner)
+    return isinstance(prior, Prior) and any(TrainedOn(**each).overlaps(city) for each in prior.cities)
 
 
 def policy_identity(policy: Policy) -> str:
@@ -132,12 +139,12 @@ def _enter(lineup: Lineup, city: City, name: str, by_split: Mapping[int, Policy]
             lineup.notes.append(
                 f"{city.name}: {name} works without {', '.join(missed)}, which the city lacks."
             )
-        if has_seen(policy, city.streets):
+        if prior_has_seen(policy, city):
             who = f"{name}, or the prior that it rests on,"
             lineup.trained_here.add(name)
         if isinstance(policy, TrainedPolicy):
             own_splits[id(policy)] = policy.own_split(city)
-            if any(each.split is None and each.is_about(city.streets) for each in policy.cities):
+            if own_splits[id(policy)] is None and any(each.overlaps(city) for each in policy.cities):
                 lineup.trained_here.add(name)
 
     allowed = {

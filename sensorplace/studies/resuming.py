@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sensorplace.cities import City
+from sensorplace.cities.splits import regrouping
 from sensorplace.interpolation import Interpolator
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.interpolators import PRESETS, identity
@@ -18,6 +20,7 @@ _STRATEGY, _INTERPOLATOR, _XGBOOST = "the strategy ", "the interpolator ", "the 
 def open_journal(
     folder: Path | None,
     settings: Mapping[str, Any],
+    cities: Mapping[str, City],
     lineups: Mapping[str, Lineup],
     interpolators: Interpolators,
     resume: bool,
@@ -26,13 +29,19 @@ def open_journal(
     if folder is None:
         return Journal(None, {}), []
     models = _identities(lineups, interpolators)
-    journal = Journal(folder, {**settings, **models})
+    regrouped = {name: groups for name, city in cities.items() if (groups := regrouping(city))}
+    splits = {f"the splits of {name}": groups for name, groups in regrouped.items()}
+    journal = Journal(folder, {**settings, **splits, **models})
     if not (resume and (stored := journal.read())):
         return journal, []
 
     version, earlier, results = stored
     if version == 1:
         earlier, results = _from_version_1(earlier, results, interpolators)
+    resplit = list(regrouped) if version < 3 else []  # those journals rest on version 1 of the splits
+    if resplit:
+        earlier |= splits
+        results = {key: each for key, each in results.items() if not _is_of(key, resplit)}
     shipped = {_XGBOOST, *(_STRATEGY + name for lineup in lineups.values() for name in lineup.built_in)}
     shipped |= {
         _INTERPOLATOR + name
@@ -58,7 +67,15 @@ def open_journal(
         "so the rows that rest on it were run again."
         for key in changed
     ]
+    notes += [
+        f"{name}: the journal was written with an older version of the splits, so its rows were run again."
+        for name in resplit
+    ]
     return journal, notes
+
+
+def _is_of(task: str, cities: list[str]) -> bool:
+    return task.startswith(tuple(f"{name}/" for name in cities))
 
 
 def _identities(lineups: Mapping[str, Lineup], interpolators: Interpolators) -> dict[str, str]:

@@ -10,15 +10,14 @@ import pandas as pd
 from sensorplace.arrays import IntArray
 from sensorplace.baselines.adaptive import Reference
 from sensorplace.baselines.schemes import FEWEST_DAYS_A_SEASON, Scheme, SchemePolicy, seasons_in
-from sensorplace.cities import City, Split, split_city
+from sensorplace.cities import SPLITS_VERSION, City, Split, split_city
 from sensorplace.envs import Policy
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, Days, TemporaryPlacement, Visit, play_days
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Interpolator, Readings, make_interpolator, score
-from sensorplace.interpolation.prior.training import has_seen
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_city
-from sensorplace.studies.lineup import line_up
+from sensorplace.studies.lineup import line_up, prior_has_seen
 from sensorplace.studies.workers import Task, run_tasks
 from sensorplace.words import plural
 
@@ -128,14 +127,15 @@ def compare_temporary(
     columns = "city interpolator strategy comparison scheme budget split draw locations sensor_days mae rmse"
     results = pd.DataFrame(rows, columns=columns.split())
     notes = list(dict.fromkeys(lineup.notes))
-    if has_seen(fitter, city.streets):
+    if prior_has_seen(fitter, city):
         notes.append(f"The interpolator {fitter.name} was trained on this city, so its scores flatter it.")
     if short := int((results["sensor_days"] < results["budget"]).sum()):
         notes.append(
             f"{plural(short, 'run')} ran out of locations with enough data: see sensor_days in results.csv."
         )
     settings = {"days": days, "permanent": permanent, "splits": splits, "draws": draws, "seed": seed}
-    return TemporaryStudy(city, results, skipped, settings | {"interpolator": fitter.name}, notes)
+    made_with = {"interpolator": fitter.name, "splits_version": SPLITS_VERSION}
+    return TemporaryStudy(city, results, skipped, settings | made_with, notes)
 
 
 def supported(days: Days) -> tuple[Schemes, dict[str, str]]:

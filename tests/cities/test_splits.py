@@ -67,12 +67,52 @@ def test_a_city_that_cannot_be_split_is_refused(counts, cause):
         split_city(streets(counts))
 
 
-def test_version_1_is_the_rule_that_the_docs_state():
+def test_the_order_is_the_rule_that_the_docs_state():
     ranked = sorted(PLAIN.streets.ids, key=lambda name: hashlib.sha256(f"7:{name}".encode()).digest())
-    assert SPLITS_VERSION == 1
+    assert SPLITS_VERSION == 2
     assert roles(PLAIN, 7) == dict(
         zip(ranked, ["test"] * 15 + ["validation"] * 15 + ["train"] * 70, strict=True)
     )
+
+
+def road(counts):
+    """Segments end to end."""
+    lines = [
+        shapely.LineString([(4e5 + 99 * at, 58e5), (4e5 + 99 * (at + 1), 58e5)]) for at in range(len(counts))
+    ]
+    geometry, features = gpd.GeoSeries(lines, crs=32633), pd.DataFrame(index=range(len(counts)))
+    return build_city("road", geometry, features, np.array(counts, float))
+
+
+@given(st.lists(st.integers(0, 2), min_size=20, max_size=20), st.integers(0, 99))
+def test_touching_segments_with_one_count_share_a_part(tail, split):
+    counts = [5, 6, 7, 8, *tail]
+    role = roles(road(counts), split)
+    repeats = [at for at in range(1, 24) if counts[at] == counts[at - 1] > 0]
+    assert all(role[str(at)] == role[str(at - 1)] for at in repeats)
+
+
+@pytest.mark.parametrize("counts", [[0] * 40, [1, 2] * 20])
+def test_zeros_and_equal_counts_that_do_not_touch_stay_apart(counts):
+    assert roles(road(counts)) == roles(road(range(40)))
+
+
+def test_an_existing_sensor_takes_its_repeats_to_training():
+    city = road(np.repeat(range(1, 21), 3))
+    row = split_city(city).test[0]
+    assert {row, row + 1, row + 2} <= set(split_city(city, 0, [row]).train)
+
+
+@pytest.mark.parametrize("name", ["paris", "salt-lake"])
+def test_no_test_segment_touches_a_training_segment_with_its_count(shared, name):
+    city = load_city(shared / name)
+    parts, frame = (
+        split_city(city),
+        gpd.GeoDataFrame({"n": city.counts[:, 0]}, geometry=city.streets.geometry),
+    )
+    pairs = frame.iloc[parts.test].sjoin(frame.iloc[parts.train])
+    assert len(pairs) > 50
+    assert not ((pairs["n_left"] == pairs["n_right"]) & (pairs["n_left"] > 0)).any()
 
 
 def checksum(city):
@@ -83,22 +123,22 @@ def checksum(city):
 
 
 def test_the_splits_of_twins_are_pinned():
-    assert (SPLITS_VERSION, checksum(MIXED)) == (1, "41dae9bfea1690c1")
+    assert (SPLITS_VERSION, checksum(MIXED)) == (2, "41dae9bfea1690c1")
 
 
 @pytest.mark.parametrize(
     ("name", "pinned"),
     [
         ("bordeaux", "a2fdd5901ba8cf6f"),
-        ("brno", "9bc4c2f066e9a3cb"),
-        ("lille", "d6af6ceb94575915"),
+        ("brno", "80551ea0057057f9"),
+        ("lille", "6d7bba3226c1b4c0"),
         ("london", "5e7a0303d77c89fd"),
         ("lyon", "c07282d2d8aecbba"),
-        ("madrid", "8957d3765c6adc67"),
-        ("paris", "a86cbbdb56c4243f"),
-        ("toulouse", "8bd78f2764dce8c6"),
+        ("madrid", "2b621c4beb433feb"),
+        ("paris", "c82fb43264bf593f"),
+        ("toulouse", "7ecfd286ba7a6be5"),
     ],
 )
 def test_the_benchmarks_splits_are_pinned(shared, monkeypatch, name, pinned):
     monkeypatch.setenv("SENSORPLACE_DATA_URL", str(shared))
-    assert (SPLITS_VERSION, checksum(load_city(name))) == (1, pinned)
+    assert (SPLITS_VERSION, checksum(load_city(name))) == (2, pinned)

@@ -2,6 +2,7 @@ import json
 import shutil
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator
@@ -9,8 +10,11 @@ from sklearn.linear_model import Ridge
 from xgboost import XGBRegressor
 
 from sensorplace import InputError, benchmark
+from sensorplace.cities.provenance import TrainedOn
+from sensorplace.explain.rule import Rule
 from sensorplace.interpolation.interpolators import PRESETS
 from sensorplace.studies import journal, resuming, tasks
+from tests.cities.test_splits import road
 from tests.promises import answers
 
 TINY = {"strategies": "dispersion", "budgets": [3], "splits": 1, "random_sets": 2}
@@ -88,3 +92,28 @@ def test_a_regressors_rows_of_version_1_are_kept_if_its_name_was_whole(town, tmp
     resumed = benchmark(town, **TINY, interpolators=regressor, journal=tmp_path, resume=True)
     assert (not fits, not resumed.notes) == (kept, kept)
     pd.testing.assert_frame_equal(resumed.results, first.results)
+
+
+@pytest.mark.parametrize(("counts", "kept"), [(range(1, 61), True), (np.repeat(range(1, 21), 3), False)])
+def test_an_older_journal_is_kept_only_where_the_splits_are_the_same(tmp_path, fits, counts, kept):
+    first = benchmark(road(counts), **TINY, journal=tmp_path)
+    header, *lines = (tmp_path / journal.FILE).read_text().splitlines()
+    run = {key: value for key, value in json.loads(header)["run"].items() if "the splits" not in key}
+    (tmp_path / journal.FILE).write_text("\n".join([json.dumps({"format_version": 2, "run": run}), *lines]))
+    fits.clear()
+    resumed = benchmark(road(counts), **TINY, journal=tmp_path, resume=True)
+    assert (not fits, "older version of the splits" not in str(resumed.notes)) == (kept, kept)
+    pd.testing.assert_frame_equal(resumed.results, first.results)
+
+
+def test_a_policy_from_before_the_groups_is_not_scored_on_them():
+    before = TrainedOn.of(road(range(1, 61)), 0)  # the same segments, each split on its own
+    rule = Rule(terms=["map_gain"], weights=[1], cities=[before])
+    with pytest.raises(InputError, match="splits differ"):
+        benchmark(road(np.repeat(range(1, 21), 3)), **TINY | {"strategies": rule})
+
+
+@pytest.mark.parametrize(("name", "seen"), [("copenhagen-streets", True), ("leeds", False)])
+def test_a_seen_city_is_known_under_another_name(shared, name, seen):
+    found = benchmark(shared / name, **TINY | {"random_sets": 1}, interpolators="prior")
+    assert set(found.results["trained_on_city"]) == {seen}
