@@ -1,8 +1,10 @@
 """A city, and how one is put together from its parts."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,16 +13,16 @@ import pyproj
 import shapely
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.cities.counters import Counters, blank_outliers
+from sensorplace.cities.description import COUNTED, described
 from sensorplace.cities.features import calendar_features, joined
 from sensorplace.cities.streets import DERIVABLE, MODES, Streets
 from sensorplace.display import Mapped
 from sensorplace.errors import InputError, choices
 from sensorplace.storage import digest
 
-OUTLIER_DEVIATIONS = 3
 
-
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class City(Mapped):
     """Streets with their counts. A policy is given `streets` alone."""
 
@@ -28,27 +30,86 @@ class City(Mapped):
 
     name: str
     streets: Streets
-    counts: FloatArray  # (N, J), NaN where nothing was counted
+    counters: Counters
     attributes: pd.DataFrame  # every column of the segments file; these are not features
+    tally: Mapping[str, int]  # the numbers in the notes, by kind
+    columns: Mapping[str, str]  # the attribute behind "id" and each feature
     observations: int = 0  # counts read, before the outlier filter
     total: float = 0.0  # their sum
-    outliers: int = 0
+    outliers: int = 0  # counts that `without_outliers` dropped
+    keeps_outliers: bool = False  # its settings say so, or the filter has run already
     label: str = ""  # what kind of counts these are where they are not measured, such as "simulated"
     credit: str = ""
-    notes: Sequence[str] = field(default_factory=tuple)  # what was assumed or dropped in reading
-    tally: Mapping[str, int] = field(default_factory=dict)  # the numbers in those notes, by kind
-    columns: Mapping[str, str] = field(default_factory=dict)  # the attribute behind "id" and each feature
+    notes: Sequence[str] = ()  # what was assumed or dropped in reading
     unit: str = ""  # of the counts, such as "per day", where their file tells
-    matches: pd.DataFrame | None = None  # for counts that were snapped: site, segment_id, metres and doubts
+    minutes: float = np.nan  # the length of time that `unit` names
+    matches: pd.DataFrame | None = None  # which site went to which segment, with any doubts
+    stations: np.ndarray | None = None  # (N,) equal where segments repeat one measurement; None for no label
+    files: tuple[Path, ...] = ()  # every file that it was read from
+
+    def __init__(self, counts: FloatArray | None = None, **fields: Any) -> None:
+        """`counts`, an (N, J) matrix, takes the place of `counters`."""
+        if counts is not None:
+            fields["counters"] = Counters.of_matrix(counts, fields["streets"].ids)
+        vars(self).update(fields)
 
     @property
     def title(self) -> str:
         return f"{self.name} ({self.label})" if self.label else self.name
 
+    @property
+    def measure(self) -> str:
+        """What its counts and estimates are, such as "bicycles per day"."""
+        return f"{COUNTED[self.streets.mode]} {self.unit}".strip()
+
+    @property
+    def described(self) -> str:
+        """What was read, such as "412 sites, bicycles, both directions, per day, 2019 to 2024"."""
+        return described(self)
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The dead counters and outages that were left out: counter, segment_id, from, to and cause."""
+        return self.counters.outages
+
+    @property
+    def counts(self) -> FloatArray:
+        """(N, J), NaN where nothing was counted. It is built on first use; `counts_of` needs less memory."""
+        return self.counters.matrix
+
+    def counts_of(self, rows: Sequence[int] | IntArray) -> FloatArray:
+        """(len(rows), J), NaN where nothing was counted. The counters of one segment are averaged."""
+        return self.counters.on(rows)
+
     @cached_property
     def counted(self) -> BoolArray:
         """The segments that have at least one count."""
-        return np.asarray(~np.isnan(self.counts).all(axis=1))
+        return np.bincount(self.counters.segments, minlength=len(self.streets)) > 0
+
+    def with_counts(self, counts: FloatArray) -> "City":
+        """The same city with another (N, J) matrix of counts, and so one counter a segment."""
+        return replace(self, counters=Counters.of_matrix(counts, self.streets.ids))
+
+    def with_counters(self, counters: Counters) -> "City":
+        """The same city with these counters, less any that have no count left."""
+        return replace(self, counters=counters.keeping(np.ones(len(counters), bool)))
+
+    def without_counters(self, names: Iterable[str]) -> "City":
+        return replace(self, counters=self.counters.keeping(~pd.Index(self.counters.names).isin(list(names))))
+
+    def without_outliers(self) -> "City":
+        """After the study's filter, which blanks counts over 3 standard deviations from their segment's mean.
+
+        It removes real peaks too, so it is for benchmarks and environments alone.
+        """
+        if self.keeps_outliers or self.streets.time_steps == 1:
+            return self
+        rows = np.flatnonzero(self.counted)
+        values = self.counts_of(rows)
+        outliers = blank_outliers(values)
+        counters = Counters(np.asarray(self.streets.ids)[rows], rows, values, len(self.streets))
+        counters = replace(counters, outages=self.outages) if outliers else self.counters
+        return replace(self, counters=counters, outliers=outliers, keeps_outliers=True)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -64,6 +125,7 @@ class City(Mapped):
             streets.area.wkb,
             self.counts,
             *((streets.mode, streets.closed) if streets.mode != "motor" or streets.closed.any() else ()),
+            *(() if streets.proxy is None else (streets.proxy,)),
         )
 
     def opened(self, rows: Sequence[int] | IntArray) -> "City":
@@ -80,7 +142,7 @@ class City(Mapped):
 
     def _shown(self) -> pd.DataFrame:
         means = np.full(len(self.streets), np.nan)
-        means[self.counted] = np.nanmean(self.counts[self.counted], axis=1, dtype=float)
+        means[self.counted] = np.nanmean(self.counts_of(np.flatnonzero(self.counted)), axis=1, dtype=float)
         table = pd.DataFrame({"segment_id": self.streets.ids, "mean_count": means})
         others = joined(self.attributes, self.streets.roads.dropna(axis=1, how="all"))
         return joined(table, others.drop(columns="geometry", errors="ignore"))
@@ -110,7 +172,7 @@ def build_city(
     name: str,
     geometry: gpd.GeoSeries,
     features: pd.DataFrame,
-    counts: FloatArray | None = None,
+    counts: FloatArray | Counters | None = None,
     *,
     ids: Sequence[str] | None = None,
     times: pd.DatetimeIndex | None = None,
@@ -128,7 +190,10 @@ def build_city(
     tags: pd.DataFrame | None = None,
     derive: Sequence[str] = (),
 ) -> City:
-    """Project the geometry and filter outliers. A segment with a count is never closed."""
+    """Project the geometry, and add position and calendar to the features.
+
+    A segment with a count is never closed. Without `drop_outliers`, `City.without_outliers` drops nothing.
+    """
     for key, value, known in (("mode", mode, MODES), *(("derive", each, DERIVABLE) for each in derive)):
         if value not in known:
             raise InputError(f'Unknown {key} "{value}". {choices(value, known)}')
@@ -138,15 +203,21 @@ def build_city(
     features = joined(features, pd.DataFrame(positions, columns=["x", "y"]))
 
     calendar = pd.DataFrame(index=range(1)) if times is None else calendar_features(times)
-    shape = (len(shapes), len(calendar))
-    read = np.full(shape, np.nan) if counts is None else np.reshape(counts, shape)
-    closed = np.zeros(len(shapes), bool) if closed is None else closed & np.isnan(read).all(axis=1)
+    index = pd.Index(map(str, range(len(shapes))) if ids is None else ids, dtype=object)
+    if counts is None:
+        counts = Counters(
+            np.empty(0, object), np.empty(0, int), np.empty((0, len(calendar)), "f4"), len(index)
+        )
+    elif not isinstance(counts, Counters):
+        counts = Counters.of_matrix(np.reshape(counts, (len(index), len(calendar))).astype("f4"), index)
+    closed = np.zeros(len(shapes), bool) if closed is None else closed.copy()
+    closed[counts.segments] = False
     if boundary is None:
         area = shapely.convex_hull(shapely.geometrycollections(shapes))
     else:
         area = boundary.to_crs(geometry.crs).make_valid().union_all()
     streets = Streets(
-        ids=pd.Index(map(str, range(len(shapes))) if ids is None else ids, dtype=object),
+        ids=index,
         geometry=geometry,
         positions=positions,
         given=features,
@@ -162,16 +233,16 @@ def build_city(
     )
     if feature_sets:
         _ = streets.feature_sets  # a misspelt member is reported now
-    kept = read.astype(np.float32)
-    outliers = _drop_outliers(kept) if drop_outliers else 0
     return City(
         name=name,
         streets=streets,
-        counts=kept,
+        counters=counts,
         attributes=(features[[]] if attributes is None else attributes).reset_index(drop=True),
-        observations=int(np.count_nonzero(~np.isnan(read))),
-        total=float(np.nansum(read, dtype=np.float64)),
-        outliers=outliers,
+        tally={},
+        columns={},
+        observations=int(np.count_nonzero(~np.isnan(counts.values))),
+        total=float(np.nansum(counts.values, dtype=np.float64)),
+        keeps_outliers=not drop_outliers,
         label=label,
         credit=credit,
         notes=tuple(notes),
@@ -193,18 +264,3 @@ def _midpoints(shapes: np.ndarray) -> FloatArray:
     points[lines] = shapely.line_interpolate_point(shapes[lines], 0.5, normalized=True)
     # To the millimetre, so that the two directions of one street get the very same position.
     return np.asarray(shapely.get_coordinates(points).round(3))
-
-
-def _drop_outliers(counts: FloatArray) -> int:
-    """Blank, in place, the counts far from their own segment's mean. Returns how many."""
-    dropped, lengths = 0, (~np.isnan(counts)).sum(axis=1)
-    for length in np.unique(lengths[lengths > 1]):
-        alike = np.flatnonzero(lengths == length)
-        for rows in np.array_split(alike, 1 + len(alike) * counts.shape[1] // 100_000):
-            own = counts[rows]
-            seen = own[~np.isnan(own)].astype(np.float64).reshape(-1, length)
-            limit = OUTLIER_DEVIATIONS * seen.std(axis=1, ddof=1, keepdims=True)
-            far = np.abs(own - seen.mean(axis=1, keepdims=True)) > limit
-            counts[rows] = np.where(far, np.nan, own)
-            dropped += int(far.sum())
-    return dropped

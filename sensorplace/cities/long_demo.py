@@ -33,10 +33,9 @@ def simulate_years(size: int = DEFAULT_SIZE, seed: int = 0) -> City:
     counts[np.isnan(city.counts)] = np.nan
     weather = city.streets.time_features.assign(temperature=temperature.round(1), rain=rain.round(1))
     return replace(
-        city,
+        city.with_counts(counts),
         name=city.name.replace("demo", NAME),
         streets=replace(city.streets, time_features=weather),
-        counts=counts,
         observations=int((~np.isnan(counts)).sum()),
         total=float(np.nansum(counts, dtype=float)),
         outliers=0,

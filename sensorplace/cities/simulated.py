@@ -78,7 +78,7 @@ def simulate_city(size: int = DEFAULT_SIZE, seed: int = 0, times: pd.DatetimeInd
         times=times,
         feature_sets={"poi": _POI, "infrastructure": ("residents", "jobs", *_POI)},
         label="simulated",
-    )
+    ).without_outliers()
 
 
 def _grid(size: int, rng: np.random.Generator) -> tuple[FloatArray, IntArray, IntArray]:

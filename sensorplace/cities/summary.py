@@ -29,7 +29,7 @@ def summarise(city: City) -> dict[str, Any]:
         "last_time": None if times is None else str(times[-1]),
         "observations": city.observations,
         "total": city.total,
-        "zeros": int((city.counts == 0).sum()),
+        "zeros": int((city.counts_of(np.flatnonzero(city.counted)) == 0).sum()),
         "outliers": city.outliers,
         "features": [name for names in kinds.values() for name in names],
         "features_by": kinds,
@@ -39,4 +39,6 @@ def summarise(city: City) -> dict[str, Any]:
         "mode": streets.mode,
         "closed": int(streets.closed.sum()),
         "unit": city.unit,
+        "read": city.described,
+        "outages": city.outages.astype("string").fillna("").to_dict("records"),
     }

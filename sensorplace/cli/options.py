@@ -80,15 +80,8 @@ class CountOptions:
             "matches": self.matches,
             "id_column": id_column,
         }
-        keys: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        for text in self.counts_key or ():
-            key, equals, value = (part.strip() for part in text.partition("="))
-            if not equals:
-                raise InputError(
-                    f'--counts-key is "{text}". Give a key and its value, such as day_first=true.'
-                )
-            keys[key] = _typed(value)
-        return keys
+        keys = {key: value for key, value in given.items() if value is not None}
+        return keys | _pairs(self.counts_key, "--counts-key")
 
     def so_far(self, city: "City", counts: Path | None, id_column: str | None) -> "City | None":
         """`city` with the counts of --counts, for a command that reads no others."""
@@ -100,6 +93,41 @@ class CountOptions:
             option = f"--{given[0].replace('_', '-')}"
             raise InputError(f"{option} says how to read --counts, which is missing. Give both, or neither.")
         return None
+
+
+@dataclass(frozen=True)
+class ProxyOptions:
+    """Another source's volumes. For `option_groups`."""
+
+    proxy: Annotated[
+        str | None,
+        _reading(
+            "--proxy",
+            "COLUMN|FILE",
+            "Volumes from a transport model, an app or an old map: a column of the street file, or a file.",
+        ),
+    ] = None
+    proxy_key: Annotated[
+        list[str] | None,
+        _reading(
+            "--proxy-key", "KEY=VALUE", "A key of a city file's proxy, such as value=VOL. May be repeated."
+        ),
+    ] = None
+
+    def setting(self) -> object:
+        """The argument `proxy` of `load_city` and `load_counted`."""
+        keys = _pairs(self.proxy_key, "--proxy-key")
+        return (keys | ({"file": self.proxy} if self.proxy else {})) if keys else self.proxy
+
+
+def _pairs(texts: list[str] | None, option: str) -> dict[str, Any]:
+    keys = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f'{option} is "{text}". Give a key and its value, such as day_first=true.')
+        keys[key] = _typed(value)
+    return keys
 
 
 def _typed(text: str) -> object:
@@ -114,16 +142,19 @@ def _typed(text: str) -> object:
 
 
 def read_city(source: str, **settings: Any) -> "City":
-    """Load a city, and say what was assumed or dropped."""
+    """Load a city, and say what was read."""
     from sensorplace.reading.load import load_city
-    from sensorplace.words import plural
 
     city = load_city(source, **settings)
-    for note in city.notes:
-        print(note)
-    if city.outliers:
-        print(f"{city.name}: the outlier filter dropped {plural(city.outliers, 'count')}.")
+    print_reading(city)
     return city
+
+
+def print_reading(city: "City", notes: bool = True) -> None:
+    """One sentence on what was read, and then what was assumed or dropped."""
+    from sensorplace.reading.notes import shown
+
+    print(f"{city.title}: {city.described}.", *map(shown, city.notes if notes else ()), sep="\n")
 
 
 def whole_numbers(text: str, option: str) -> list[int]:

@@ -49,8 +49,7 @@ def load_city(source: CitySource, **settings: Any) -> City:
         1050.0
     """
     log = Log()
-    if settings.get("mode") is None:
-        settings.pop("mode", None)
+    settings = {key: value for key, value in settings.items() if value is not None}
 
     def load(content: Mapping[str, Any], origin: str, folder: Path = Path(), bare: bool = False) -> City:
         merged = {**content, **settings}
@@ -91,7 +90,12 @@ def load_city(source: CitySource, **settings: Any) -> City:
 
 
 def load_counted(
-    source: CitySource, counts: object = None, mode: str | None = None, dated: bool = False, **keys: Any
+    source: CitySource,
+    counts: object = None,
+    mode: str | None = None,
+    dated: bool = False,
+    proxy: object = None,
+    **keys: Any,
 ) -> City:
     """A city with the counts that a user gave, or else its own. No outlier is dropped from either.
 
@@ -125,7 +129,7 @@ def load_counted(
             keys["matches"] = Path(keys["matches"]).resolve()
         city = load_city(source, mode=mode, **({"counts": keys} if keys else {}))
         if not (isinstance(source, City) or city.label == "simulated"):
-            more: dict[str, Any] = {"drop_outliers": False} if city.outliers else {}
+            more: dict[str, Any] = {}
             if dated and city.streets.times is None:
                 more |= {key: x for key in TIME_KEYS if (x := city.columns.get(f"counts.{key}"))}
             city = load_city(source, mode=mode, counts=keys | more) if more else city

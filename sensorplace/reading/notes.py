@@ -35,6 +35,11 @@ def is_warning(note: str) -> bool:
     return isinstance(note, Note) and note.level == "warning"
 
 
+def shown(note: str) -> str:
+    """A note for a terminal, where nothing else can show its level."""
+    return f"Warning: {note}" if is_warning(note) else note
+
+
 @dataclass
 class Log:
     notes: list[str] = field(default_factory=list)

@@ -58,11 +58,12 @@ def test_an_outlier_is_judged_by_its_own_segment():
     counts[rng.random(counts.shape) < 0.1] = np.nan
     table, times = pd.DataFrame(counts.T), pd.date_range("2024", periods=200)
     far = ((table - table.mean()).abs() > 3 * table.std()).to_numpy().T
-    city = city_of(STAR, counts, times=times)
+    city = city_of(STAR, counts, times=times).without_outliers()
     np.testing.assert_array_equal(city.counts, np.where(far, np.nan, counts))
     assert city.outliers == far.sum() > 0
     assert city.total == np.nansum(counts)
-    np.testing.assert_array_equal(city_of(STAR, counts, times=times, drop_outliers=False).counts, counts)
+    np.testing.assert_array_equal(city_of(STAR, counts, times=times).counts, counts)
+    assert city.without_outliers() is city
 
 
 def test_the_simulated_city_is_connected_skewed_and_partly_zero():

@@ -81,7 +81,7 @@ def test_valencias_sites_are_segments_with_months(shared, tmp_path):
 
 def test_viennas_counts_are_its_rows_for_both_directions(shared, tmp_path):
     folder = shutil.copytree(shared / "as-published" / "vienna", tmp_path / "vienna")
-    city = load_city(shutil.copy(Path(__file__).parents[3] / "docs/examples/vienna.toml", folder))
+    city = load_city(shutil.copy(Path(__file__).parents[2] / "docs/examples/vienna.toml", folder))
     rows = pd.read_csv(folder / "dauerzaehlstellen.csv", sep=";", encoding="cp1252")
     rows = rows.query("FZTYP == 'Kfz' and RINAME == 'Gesamt' and DTVMS >= 0")
     rows = rows[rows["ZNR"].astype(str).isin(city.streets.ids)]

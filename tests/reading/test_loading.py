@@ -13,7 +13,7 @@ from sensorplace.cities import load_city
 from sensorplace.errors import InputError
 from sensorplace.reading.features import columns
 
-EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 CORNERS = [(13.4, 52.5), (13.401, 52.5), (13.401, 52.501), (13.4, 52.501)]
 STREETS = gpd.GeoDataFrame(
     {

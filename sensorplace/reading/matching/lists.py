@@ -17,6 +17,7 @@ from sensorplace.reading.matching.linking import Link, find_link, link_to, split
 from sensorplace.reading.matching.locating import X, Y, by_position, clue_columns
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.matching.snapping import metres_to_nearest, middles, too_far
+from sensorplace.reading.notes import is_warning
 from sensorplace.reading.sources import SNAP_METRES, Source
 from sensorplace.words import examples, plural, quoted
 
@@ -98,7 +99,7 @@ def _by_id(table: Table, column: pd.Series, link: Link, city: City) -> list[int]
     if (rows < 0).any():
         more = f", nor are {(rows < 0).sum() - 1:,} more" if (rows < 0).sum() > 1 else ""
         cause = f"is not a segment of {city.name}{more}. {link.index.hint(list(column[rows < 0]))}"
-        cause = " ".join([cause, *(note for note in table.log.notes if note.startswith("Warning"))])
+        cause = " ".join([cause, *filter(is_warning, table.log.notes)])
         raise table.refuse(column, int(rows.argmin()), cause)
     return list(rows.tolist())
 

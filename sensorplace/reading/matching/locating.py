@@ -20,6 +20,7 @@ from sensorplace.reading.matching.matches import corrected, match_table, note_ma
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.matching.snapping import metres_to_nearest, middles, snap, too_far
 from sensorplace.reading.matching.spelling import bearings, direction_in, parts_of
+from sensorplace.reading.notes import is_warning
 from sensorplace.words import examples, plural, quoted
 
 X, Y = "x in metres", "y in metres"  # the columns that `with_positions` adds
@@ -222,7 +223,7 @@ def segments_of(
     if missed:
         cause = f"{plural(len(missed), 'ID')} that no segment has: {examples(missed)}. {index.hint(missed)}"
     if not (segments >= 0).any():
-        doubts = [note for note in table.log.notes[-2:] if note.startswith("Warning") or not missed]
+        doubts = [note for note in table.log.notes[-2:] if is_warning(note) or not missed]
         raise InputError(
             " ".join([f"{table.name}: no row belongs to a segment. Its rows have {cause}", *doubts])
         )
