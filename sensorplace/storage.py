@@ -2,21 +2,26 @@
 
 import contextlib
 import functools
+import glob
 import hashlib
 import json
 import os
 import re
 import secrets
 import tempfile
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
-import pandas as pd
 import platformdirs
 
 from sensorplace.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LAYER_VERSION = 1  # of plans, schedules and estimates, in the formats that can state one
 
@@ -24,10 +29,37 @@ Content = str | bytes | Callable[[BinaryIO], None]  # of a file, or a function t
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_LONGEST_WRITE = 3600  # seconds, after which an unfinished file is taken for a killed run's
+
+_INPUTS: ContextVar[tuple[list[Path], ...]] = ContextVar("inputs", default=())
+
+
+@contextlib.contextmanager
+def recording_inputs() -> Iterator[list[Path]]:
+    """Gather the files that are read within. No output that is written within may replace one."""
+    files: list[Path] = []
+    token = _INPUTS.set((*_INPUTS.get(), files))
+    try:
+        yield files
+    finally:
+        _INPUTS.reset(token)
+
+
+def note_inputs(*files: Path) -> None:
+    """For every function that opens a user's file."""
+    for record in _INPUTS.get():
+        record.extend(file.resolve() for file in files)
+
+
+def inputs_so_far() -> list[Path]:
+    return [file for record in _INPUTS.get() for file in record]
 
 
 def write_files(folder: Path, files: Mapping[str, Content]) -> None:
-    """Write all files under temporary names, then rename them: a failure leaves the old ones whole."""
+    """Write all files under temporary names, then rename them: a failure leaves the old ones whole.
+
+    This replaces whatever is there. A user's output goes through `outputs.write_output`.
+    """
     staged: dict[Path, Path] = {}
     try:
         for name, content in files.items():
@@ -35,6 +67,7 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
             if target.is_dir():
                 raise InputError(f"{target} is a folder, where a file must go. Choose another output path.")
             target.parent.mkdir(parents=True, exist_ok=True)
+            remove_parts(target.parent, target.name, _LONGEST_WRITE)
             staged[target] = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
             with staged[target].open("wb") as stream:
                 if callable(content):
@@ -51,17 +84,26 @@ def write_files(folder: Path, files: Mapping[str, Content]) -> None:
                 part.unlink(missing_ok=True)
 
 
+def remove_parts(folder: Path, name: str | None = None, older_than: float = 0) -> None:
+    """Delete what a killed `write_files` left of the file `name`, or of any. The age is in seconds."""
+    for part in folder.glob(f".{glob.escape(name) if name else '*'}.{'[0-9a-f]' * 8}.part"):
+        with contextlib.suppress(OSError):
+            if not older_than or time.time() - part.stat().st_mtime > older_than:
+                part.unlink()
+
+
 def require_writable(folder: Path) -> None:
     """Fail before long work, not after it, and without creating anything."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110
     if not nearest.is_dir():
         raise InputError(f"{nearest} is a file, where a folder is needed. Choose another output path.")
-    if not os.access(nearest, os.W_OK):
+    if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"{nearest}: no permission to write there. Choose another output path.")
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: "pd.DataFrame") -> str:
     """CSV in which text that a spreadsheet would run as a formula has an apostrophe in front."""
+    import pandas as pd
 
     def defuse(cell: object) -> object:
         risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
@@ -79,11 +121,12 @@ def versioned_json(kind: str, version: int, content: Mapping[str, Any]) -> str:
 
 def read_versioned_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     """The content of a file written by `versioned_json`, at `version` or an earlier one."""
+    note_inputs(path)
     try:
         content = json.loads(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error}). Restore it, or write it again.") from error
     if not isinstance(content, dict) or content.get("format") != f"sensorplace-{kind}":
         raise InputError(f"{path}: not a sensorplace {kind} file. Check the path.")

@@ -26,6 +26,7 @@ from sensorplace.cli import (
     train,
 )
 from sensorplace.errors import InputError
+from sensorplace.storage import recording_inputs
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -57,7 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack the letters of a street's name
     try:
-        app(arguments, prog_name="sensorplace")
+        with recording_inputs():
+            app(arguments, prog_name="sensorplace")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

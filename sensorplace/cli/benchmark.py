@@ -6,6 +6,7 @@ import typer
 
 from sensorplace.cli.constraints import ConstraintOptions, option_groups
 from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, read_city, whole_numbers
+from sensorplace.cli.outputs import Overwrite
 
 if TYPE_CHECKING:
     from sensorplace.studies.benchmarking import Benchmark
@@ -40,6 +41,7 @@ def benchmark(
         str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
     ] = None,
     resume: Resume = False,
+    overwrite: Overwrite = False,
     seed: Seed = 0,
     horizon: Annotated[
         int | None,
@@ -48,6 +50,7 @@ def benchmark(
 ) -> None:
     """Compare strategies on cities with counts, beside random placement."""
     from sensorplace.interpolation.spelling import split_interpolators
+    from sensorplace.outputs import locked
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.studies import benchmarking
 
@@ -55,24 +58,28 @@ def benchmark(
     existing, constraints = limits.read(loaded[0])
     for note in existing.notes:
         print(note)
-    result = benchmarking.benchmark(
-        loaded,
-        strategies,
-        whole_numbers(budgets, "--budgets"),
-        splits if split is None else [split],
-        interpolators=[name for given in interpolator or ["paper"] for name in split_interpolators(given)],
-        random_sets=random_sets,
-        existing=existing.rows,
-        from_scratch=from_scratch,
-        constraints=constraints,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        journal=out,
-        resume=resume,
-        horizon=horizon,
-    )
-    write_benchmark(result, out)
+    with locked(out):
+        result = benchmarking.benchmark(
+            loaded,
+            strategies,
+            whole_numbers(budgets, "--budgets"),
+            splits if split is None else [split],
+            interpolators=[
+                name for given in interpolator or ["paper"] for name in split_interpolators(given)
+            ],
+            random_sets=random_sets,
+            existing=existing.rows,
+            from_scratch=from_scratch,
+            constraints=constraints,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            journal=out,
+            resume=resume,
+            overwrite=overwrite,
+            horizon=horizon,
+        )
+        write_benchmark(result, out)
     show_benchmark(result)
     print(f"Wrote {out / 'report.html'}")
 

@@ -8,6 +8,7 @@ import typer
 from sensorplace.cli.benchmark import show_benchmark
 from sensorplace.cli.explain import show_explanation
 from sensorplace.cli.options import OutFolder, Seed
+from sensorplace.cli.outputs import Overwrite
 
 BUDGETS = (10, 25)
 STRATEGIES = ("betweenness", "dispersion", "facility-location", "lookahead")
@@ -21,13 +22,29 @@ def demo(
     size: Annotated[int, typer.Option(help="Segments in the city that the agent never sees.")] = 1500,
     steps: Annotated[int, typer.Option(help="Environment steps to train for.")] = 1500,
     seed: Seed = 0,
+    overwrite: Overwrite = False,
 ) -> None:
     """Train an agent on simulated towns, then benchmark and explain it in a city that it never saw."""
+    from sensorplace.outputs import claim
+
+    with claim("demo", out):
+        again = (out / "index.html").exists()  # an earlier demo's, or the claim would have failed
+        with (
+            claim("policy", out / "policy", overwrite=overwrite or again),
+            claim("benchmark", out / "benchmark", overwrite=overwrite or again),
+            claim("explanation", out / "explanation"),
+        ):
+            _run(out, size, steps, seed)
+    print(f"\nOpen {out / 'index.html'}")
+
+
+def _run(out: Path, size: int, steps: int, seed: int) -> None:
     from sensorplace.agents.training import train
     from sensorplace.cities import simulate_city
     from sensorplace.explain.explanation import explain_policy
+    from sensorplace.outputs import write_output
     from sensorplace.reports.benchmark_report import write_benchmark
-    from sensorplace.reports.demo_report import write_index
+    from sensorplace.reports.demo_report import write_index, write_unfinished_index
     from sensorplace.reports.explanation_report import write_explanation
     from sensorplace.reports.training_report import training_answer, write_training_report
     from sensorplace.studies.benchmarking import benchmark
@@ -37,16 +54,17 @@ def demo(
     budgets = sorted({min(budget, size // 2) for budget in BUDGETS})
     print(f"1. Training on {TOWNS} simulated towns, with two seeds", flush=True)
     policy, twin = (
-        train(towns, folder, budget=budgets[-1], steps=steps, seed=seed + other, **SETTINGS)
-        for other, folder in enumerate([out / "policy", None])
+        train(towns, budget=budgets[-1], steps=steps, seed=seed + other, **SETTINGS) for other in (0, 1)
     )
+    write_unfinished_index(out)  # so that a demo that is stopped from here on can be run again
+    write_output("policy", out / "policy", policy.files(), overwrite=True)
     write_training_report(policy, out / "policy")
     print(training_answer(policy))
 
     print(f"\n2. Benchmark in {city.title}, which it never saw", flush=True)
     strategies: dict[str, Any] = {"agent": policy, **{name: name for name in STRATEGIES}}
     result = benchmark(city, strategies, budgets, SPLITS, random_sets=RANDOM_SETS, seed=seed)
-    write_benchmark(result, out / "benchmark")
+    write_benchmark(result, out / "benchmark", overwrite=True)
     show_benchmark(result)
 
     print("\n3. Explanation in that city", flush=True)
@@ -55,4 +73,3 @@ def demo(
     show_explanation(explanation)
 
     write_index(policy, result, explanation, out)
-    print(f"\nOpen {out / 'index.html'}")

@@ -1,11 +1,16 @@
-"""A check that a command's output file is none of its inputs."""
+"""The option that lets a command replace finished work."""
 
 import contextlib
 import tomllib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from sensorplace.errors import InputError
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace a finished policy or study in --out.")]
 
 
 def require_new_output(out: Path, suffixes: Sequence[str], city: str, *inputs: Path | None) -> None:

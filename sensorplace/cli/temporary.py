@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli.options import CityArgument, OutFolder, Seed, read_city, whole_numbers
+from sensorplace.cli.outputs import Overwrite
 
 
 def temporary(
@@ -35,24 +36,25 @@ def temporary(
     ] = False,
     seed: Seed = 0,
     jobs: Annotated[int, typer.Option(help="Processes on this machine.")] = 1,
+    overwrite: Overwrite = False,
 ) -> None:
     """Compare ways of using portable counters, on a city with counts over many days (or demo-long)."""
+    from sensorplace.outputs import claim
     from sensorplace.reports.temporary_report import temporary_answers, write_temporary
-    from sensorplace.storage import require_writable
     from sensorplace.studies.temporary import compare_temporary
 
-    require_writable(out)
     by_day = daily and Path(city).exists()  # the built-in cities have no finer counts over several days
-    study = compare_temporary(
-        read_city(city, **({"counts": {"resample": "day"}} if by_day else {})),
-        strategies,
-        None if days is None else whole_numbers(days, "--days"),
-        None if permanent is None else whole_numbers(permanent, "--permanent"),
-        splits,
-        draws=draws,
-        interpolator=interpolator,
-        seed=seed,
-        jobs=jobs,
-    )
-    write_temporary(study, out)
+    with claim("temporary", out, overwrite=overwrite):
+        study = compare_temporary(
+            read_city(city, **({"counts": {"resample": "day"}} if by_day else {})),
+            strategies,
+            None if days is None else whole_numbers(days, "--days"),
+            None if permanent is None else whole_numbers(permanent, "--permanent"),
+            splits,
+            draws=draws,
+            interpolator=interpolator,
+            seed=seed,
+            jobs=jobs,
+        )
+        write_temporary(study, out, overwrite)
     print(*temporary_answers(study), *study.notes, f"Wrote {out / 'report.html'}", sep="\n")

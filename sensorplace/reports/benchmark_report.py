@@ -5,22 +5,24 @@ from typing import Any
 
 import pandas as pd
 
+from sensorplace.outputs import write_output
 from sensorplace.reports import benchmark_charts as charts
 from sensorplace.reports import benchmark_words as words
 from sensorplace.reports.page import image, render
-from sensorplace.storage import csv_text, versioned_json, write_files
+from sensorplace.storage import csv_text, versioned_json
 from sensorplace.studies.benchmarking import Benchmark
 from sensorplace.studies.statistics import interpolator_agreement, summarise
 
 FORMAT_VERSION = 1
 
 
-def write_benchmark(benchmark: Benchmark, out: str | Path) -> None:
+def write_benchmark(benchmark: Benchmark, out: str | Path, overwrite: bool = False) -> None:
     """Write report.html, results.csv, summary.csv, placements.csv, splits.csv and benchmark.json.
 
     Args:
         benchmark: what `sensorplace.benchmark` returned.
         out: the folder to write to.
+        overwrite: replace a finished benchmark there. One that `benchmark` resumed is always replaced.
 
     Examples:
         >>> import sensorplace, tempfile
@@ -43,7 +45,8 @@ def write_benchmark(benchmark: Benchmark, out: str | Path) -> None:
         "benchmark.json": versioned_json("benchmark", FORMAT_VERSION, record),
         "report.html": _page(benchmark, summary),
     }
-    write_files(Path(out), files)
+    overwrite = overwrite or Path(out).resolve() == benchmark.replaces
+    write_output("benchmark", Path(out), files, benchmark.files, overwrite=overwrite)
 
 
 def answers(benchmark: Benchmark, summary: pd.DataFrame) -> list[str]:

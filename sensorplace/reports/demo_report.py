@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sensorplace.outputs import write_output
 from sensorplace.reports.benchmark_charts import sensor_maps
 from sensorplace.reports.benchmark_report import answers
 from sensorplace.reports.benchmark_words import ranked
 from sensorplace.reports.explanation_report import importance_chart, trust_sentences
 from sensorplace.reports.page import image, render
 from sensorplace.reports.training_report import learning_curve
-from sensorplace.storage import write_files
 from sensorplace.studies.benchmarking import Benchmark
 from sensorplace.studies.statistics import summarise
 
@@ -30,4 +30,8 @@ def write_index(policy: "LearnedPolicy", benchmark: Benchmark, explanation: "Exp
         agreement=trust_sentences(explanation)[-1],
         importance=image(importance_chart(explanation)),
     )
-    write_files(out, {"index.html": page})
+    write_output("demo", out, {"index.html": page})
+
+
+def write_unfinished_index(out: Path) -> None:
+    write_output("demo", out, {"index.html": render("page.html", "The demo has not finished")})

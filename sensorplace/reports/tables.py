@@ -1,7 +1,7 @@
 """A table about segments as the kind of file that the user named, with its page beside it."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +10,47 @@ import pandas as pd
 import shapely
 
 from sensorplace.errors import InputError
+from sensorplace.outputs import require_free, write_output
 from sensorplace.planning.sites import points_of
-from sensorplace.storage import LAYER_VERSION, csv_text, require_writable, versioned_json, write_files
+from sensorplace.storage import (
+    LAYER_VERSION,
+    Content,
+    csv_text,
+    require_writable,
+    versioned_json,
+    write_files,
+)
 
 ON_THE_MAP = (".geojson", ".gpkg")
 
 
-def require_output(out: Path, suffixes: Sequence[str]) -> None:
+def require_output(out: Path, suffixes: Sequence[str], kind: str = "") -> None:
+    """Fail before the work if `out`, or the page of that `kind` beside it, could not be written."""
     if out.suffix.lower() not in suffixes:
         raise InputError(f"{out}: its ending must say what to write. Use one of {', '.join(suffixes)}.")
     require_writable(out.parent)
+    if kind:
+        require_free(kind, out.parent, [out.name, page_beside(out).name], named=[out.name])
 
 
 def page_beside(out: Path) -> Path:
     return out.with_suffix(".html")
+
+
+def write_named(
+    kind: str,
+    out: Path,
+    content: Content,
+    page: str,
+    inputs: Iterable[Path],
+    *,
+    beside: Mapping[str, Content] = {},
+    also_named: Mapping[Path, Content] = {},
+) -> None:
+    """Write the file that the user named, and its page. `beside` has further files by their endings."""
+    named = {out.name: content} | {str(path.absolute()): each for path, each in also_named.items()}
+    others = {out.stem + ending: each for ending, each in {".html": page, **beside}.items()}
+    write_output(kind, out.parent, named | others, inputs, named=list(named))
 
 
 def write_with_page(out: Path, content: str | bytes, page: str, picture: bytes | None = None) -> None:

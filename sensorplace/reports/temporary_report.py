@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sensorplace.interpolation.boosting.library import xgboost_version
+from sensorplace.outputs import write_output
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, label, number, panels, render
-from sensorplace.storage import csv_text, versioned_json, write_files
+from sensorplace.storage import csv_text, versioned_json
 from sensorplace.studies.temporary import COMPARISONS, TemporaryStudy
 from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
 from sensorplace.words import plural
@@ -28,12 +29,13 @@ TITLES = {
 }
 
 
-def write_temporary(study: TemporaryStudy, out: str | Path) -> None:
+def write_temporary(study: TemporaryStudy, out: str | Path, overwrite: bool = False) -> None:
     """Write report.html, results.csv, summary.csv, equivalents.csv and temporary.json.
 
     Args:
         study: what `compare_temporary` returned.
         out: the folder, which is made if need be.
+        overwrite: replace a finished study there.
 
     Example:
         >>> city = sensorplace.simulate_city(60)
@@ -63,7 +65,7 @@ def write_temporary(study: TemporaryStudy, out: str | Path) -> None:
         "temporary.json": versioned_json("temporary", FORMAT_VERSION, record),
         "report.html": page,
     }
-    write_files(Path(out), files)
+    write_output("temporary", Path(out), files, getattr(study.city, "files", ()), overwrite=overwrite)
 
 
 def temporary_answers(study: TemporaryStudy) -> list[str]:

@@ -1,5 +1,6 @@
 """Strategies side by side: the same splits and seeds, and a fresh fit on test segments for every score."""
 
+import contextlib
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,11 +16,12 @@ from sensorplace.envs.environment import existing_rows
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.forecasting import Horizon
+from sensorplace.outputs import claim, locked
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_cities
-from sensorplace.storage import digest, require_writable
+from sensorplace.storage import digest
 from sensorplace.strategies import make_policy
-from sensorplace.studies.journal import Journal
+from sensorplace.studies.journal import FILE, Journal
 from sensorplace.studies.lineup import Lineup, Strategies, line_up, named_interpolators, prior_has_seen
 from sensorplace.studies.result import Benchmark
 from sensorplace.studies.resuming import open_journal
@@ -46,6 +48,7 @@ def benchmark(
     scheduler: str | None = None,
     journal: str | Path | None = None,
     resume: bool = False,
+    overwrite: bool = False,
     horizon: int | None = None,
 ) -> Benchmark:
     """Score `strategies` beside random placement and the other reference rows.
@@ -67,6 +70,7 @@ def benchmark(
         scheduler: the address of a Dask cluster to use instead.
         journal: a folder in which finished work is kept, for `resume`.
         resume: keep the work that the journal holds.
+        overwrite: start afresh though the folder `journal` holds a finished benchmark.
         horizon: score forecasts this many time steps ahead, from the sensors' past alone.
 
     Returns:
@@ -97,8 +101,7 @@ def benchmark(
             "Existing sensors and excluded segments belong to one city. Benchmark that city on its own."
         )
     folder = None if journal is None else Path(journal)
-    if folder is not None:
-        require_writable(folder)
+    files = [file for city in loaded.values() for file in getattr(city, "files", ())]
 
     limits = {name: constraints.on(city) for name, city in loaded.items() if constraints}
     horizons = {name: Horizon.of(city, horizon) for name, city in loaded.items() if horizon is not None}
@@ -138,14 +141,15 @@ def benchmark(
     }
     data = {f"the data of {name}": city.fingerprint for name, city in loaded.items()}
     data |= {f"the constraints on {name}": digest(*vars(each).values()) for name, each in limits.items()}
-    finished, notes = open_journal(folder, settings | data, loaded, lineups, by_city, resume)
     tasks = {
         task.key: (task, label)
         for name in loaded
         for setup in setups[name]
         for task, label in _tasks(name, setup, lineups[name], random_sets)
     }
-    _finish([task for task, _ in tasks.values()], finished, loaded, jobs, scheduler, folder is not None)
+    with _reserved(folder, files, resume, overwrite) as replaces:
+        finished, notes = open_journal(folder, settings | data, loaded, lineups, by_city, resume)
+        _finish([task for task, _ in tasks.values()], finished, loaded, jobs, scheduler, folder is not None)
 
     done = [(label, finished.results[key]) for key, (_, label) in tasks.items()]
     seen = [
@@ -167,7 +171,19 @@ def benchmark(
     results = results_table(done, lineups)
     results["trained_on_city"] |= pd.MultiIndex.from_frame(results[COLUMNS[:2]]).isin(seen)
     settings |= {"xgboost": xgboost_version(), "splits_version": SPLITS_VERSION}
-    return Benchmark(loaded, results, placements_table(done, loaded), roles, settings, notes)
+    return Benchmark(loaded, results, placements_table(done, loaded), roles, settings, notes, files, replaces)
+
+
+@contextlib.contextmanager
+def _reserved(folder: Path | None, files: list[Path], resume: bool, overwrite: bool) -> Iterator[Path | None]:
+    """Hold the journal's folder. Gives it back if a finished benchmark there may be replaced."""
+    if folder is None:
+        yield None
+        return
+    with locked(folder):
+        resumed = resume and (folder / FILE).exists()  # every row is kept, so nothing is lost
+        with contextlib.nullcontext() if resumed else claim("benchmark", folder, files, overwrite):
+            yield folder.resolve() if resumed or overwrite else None
 
 
 def _finish(

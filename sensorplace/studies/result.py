@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,8 @@ class Benchmark(Displayed):
     splits: pd.DataFrame  # city, split, segment_id, role
     settings: Mapping[str, Any]
     notes: Sequence[str]  # what was skipped or limited, and why
+    files: Sequence[Path] = ()  # that it was made from
+    replaces: Path | None = None  # the folder whose earlier benchmark it resumed, or was told to overwrite
 
     @property
     def summary(self) -> pd.DataFrame:
