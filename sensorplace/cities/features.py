@@ -1,4 +1,4 @@
-"""Features as numbers: encoding, the calendar, and the named feature sets."""
+"""Features as numbers: encoding, road attributes, the calendar, and the named feature sets."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,10 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sensorplace.arrays import FloatArray
+from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.errors import InputError, choices
 
 SHARED_FEATURES = ("road_class", "lanes", "speed_limit", "oneway")
+ROAD_LEVELS = (
+    "motorway",
+    "trunk",
+    "primary",
+    "secondary",
+    "tertiary",
+    "unclassified",
+    "residential",
+    "minor",
+)
+_LEVELS = {name: level for level, name in enumerate(ROAD_LEVELS)} | dict.fromkeys(
+    ("living_street", "service", "pedestrian", "track"), ROAD_LEVELS.index("minor")
+)
 
 # The study's sets besides `all`. No column name is standard for the last two, so a city file fills them.
 STUDY_SETS: dict[str, tuple[str, ...]] = {
@@ -42,6 +55,64 @@ def encode(features: pd.DataFrame) -> Encoded:
     for index, (_, _, column) in enumerate(columns):
         values[:, index] = column
     return Encoded(values, tuple(column[1] for column in columns), tuple(column[0] for column in columns))
+
+
+@dataclass(frozen=True, eq=False)
+class ScaledRoads:
+    """Road attributes on scales that mean the same in every city. All are (N,), and NaN where unknown.
+
+    Attributes:
+        level: the class's place in `ROAD_LEVELS`. A slip road has that of its road.
+        link: 1 for a slip road, else 0.
+        lanes: log2(lanes / 2), from 1 to 8 lanes.
+        speed: (limit - 45 km/h) / 20 km/h, from 10 to 130 km/h.
+        oneway: 1 or 0.
+        classed: whether the segment has a class at all, if only the city's own.
+    """
+
+    level: FloatArray
+    link: FloatArray
+    lanes: FloatArray
+    speed: FloatArray
+    oneway: FloatArray
+    classed: BoolArray
+
+    @property
+    def rank(self) -> FloatArray:
+        """From 1.75 for a motorway to -1.75 for a minor road, and 0 where the level is unknown."""
+        return np.asarray(np.nan_to_num((3.5 - self.level) / 2))
+
+    @property
+    def coarse_rank(self) -> FloatArray:
+        """The agents' rank: trunk roads count as motorways, and all below tertiary as one class.
+
+        A slip road is one step below its road. It is 0 without a class.
+        """
+        steps = np.nan_to_num(self.level - 1, nan=4).clip(0, 4) + self.link
+        return np.where(self.classed, (2.5 - steps) / 1.5, 0)
+
+
+def scale_roads(roads: pd.DataFrame) -> ScaledRoads:
+    """Scale the columns of `SHARED_FEATURES`, as `Streets.roads` has them. One that is absent is unknown."""
+    table = roads.reindex(columns=list(SHARED_FEATURES))
+    classes = table["road_class"].astype("string")
+    return ScaledRoads(
+        level=classes.str.removesuffix("_link").map(_LEVELS).to_numpy(float, na_value=np.nan),
+        link=classes.str.endswith("_link").fillna(False).to_numpy(float),
+        lanes=np.log2(table["lanes"].to_numpy(float).clip(1, 8) / 2),
+        speed=(table["speed_limit"].to_numpy(float).clip(10, 130) - 45) / 20,
+        oneway=table["oneway"].to_numpy(float),
+        classed=classes.notna().to_numpy(),
+    )
+
+
+def road_table(tags: pd.DataFrame | None, features: pd.DataFrame) -> pd.DataFrame:
+    """`Streets.roads`, from what the street file says and from road attributes that are features only."""
+    roads = joined(
+        features[[]] if tags is None else tags,
+        features.filter(["name", *SHARED_FEATURES]).reset_index(drop=True),
+    )
+    return roads.reindex(columns=list(dict.fromkeys(["name", *SHARED_FEATURES, *roads])))
 
 
 def joined(given: pd.DataFrame, derived: pd.DataFrame) -> pd.DataFrame:

@@ -12,9 +12,10 @@ import scipy.sparse
 import shapely
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
-from sensorplace.cities.features import SHARED_FEATURES, Encoded, encode, feature_sets_of, joined
+from sensorplace.cities.features import Encoded, encode, feature_sets_of, joined, road_table
 from sensorplace.cities.network.flow import FLOW_FEATURES, Flow, find_flow
-from sensorplace.cities.network.graph import NETWORK_FEATURES, find_network, meeting_ends, network_features
+from sensorplace.cities.network.graph import NETWORK_FEATURES, find_network, network_features
+from sensorplace.cities.tags import ONEWAY_TAGS
 from sensorplace.errors import UnsupportedError, choices
 
 if TYPE_CHECKING:
@@ -36,9 +37,12 @@ class Streets:
     positions: FloatArray  # (N, 2) midpoints, in that CRS
     given: pd.DataFrame  # the city's own features, and x and y
     given_sets: Mapping[str, Sequence[str]]  # the city's own feature sets
-    tags: pd.DataFrame  # N rows: `name`, and road attributes that inform the belief but are not in X'
     closed: BoolArray  # ways that the mode may not use
     area: shapely.Geometry  # the study area: the boundary, or the convex hull of the segments
+    # N rows: `name` and SHARED_FEATURES, NaN where unknown. Those that are features stand in `given` too.
+    # Where the file tells: `ref`, `backward` (one-way against the line) and the values of ONEWAY_TAGS.
+    roads: pd.DataFrame = None  # type: ignore[assignment]
+    tags: pd.DataFrame = None  # type: ignore[assignment]
     mode: str = "motor"
     derive: tuple[str, ...] = ()  # of DERIVABLE, to add to X'
     times: pd.DatetimeIndex | None = None  # None: one time step, such as an annual mean
@@ -46,6 +50,11 @@ class Streets:
     varying: Mapping[str, FloatArray] = field(default_factory=dict)  # (N, J) numbers each
     proxy: FloatArray | None = None  # (N,) another source's volumes, NaN where unknown. It is not in X'
     credit: str = ""  # what the street file's licence asks every map and list to say
+
+    def __post_init__(self) -> None:
+        if self.roads is None:
+            object.__setattr__(self, "roads", road_table(self.tags, self.given))
+        object.__setattr__(self, "tags", self.roads)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -60,13 +69,15 @@ class Streets:
         return find_network(np.asarray(self.geometry))
 
     @cached_property
-    def _meeting_ends(self) -> scipy.sparse.csr_array | None:
-        return meeting_ends(np.asarray(self.geometry))
+    def directions(self) -> IntArray:
+        """(N,) how the city's mode may travel: 1 along the line only, -1 against it only, 0 both ways.
 
-    @cached_property
-    def roads(self) -> pd.DataFrame:
-        """`name` and the road attributes, from the tags or else the features. NaN where unknown."""
-        return joined(self.tags, self.given).reindex(columns=["name", *SHARED_FEATURES])
+        One-way streets bind vehicles. A mode's own tag, such as `oneway:bicycle`, goes first.
+        """
+        roads = self.roads
+        usual = (roads["oneway"] == 1) * np.where(roads.get("backward", False), -1, 1)
+        usual = usual * (self.mode != "pedestrian")
+        return np.asarray(roads.get(ONEWAY_TAGS.get(self.mode), usual).fillna(usual), dtype=np.int64)
 
     @cached_property
     def flow(self) -> Flow | None:
@@ -76,7 +87,7 @@ class Streets:
     @cached_property
     def feature_names(self) -> tuple[str, ...]:
         """The columns of `features`, without computing any."""
-        network = NETWORK_FEATURES if self._meeting_ends is not None else ()
+        network = NETWORK_FEATURES if self.adjacency is not None else ()
         flow = FLOW_FEATURES if "flow" in self.derive and self.flow is not None else ()
         return tuple(dict.fromkeys((*self.given, *network, *flow)))
 
@@ -84,8 +95,8 @@ class Streets:
     def features(self) -> pd.DataFrame:
         """N rows of numbers or text, NaN where unknown. A given feature wins over a derived one."""
         features = self.given
-        if self._meeting_ends is not None:
-            features = joined(features, network_features(self._meeting_ends))
+        if self.adjacency is not None:
+            features = joined(features, network_features(self.adjacency))
         if "flow" in self.derive and self.flow is not None:
             features = joined(features, self.flow.features)
         return features

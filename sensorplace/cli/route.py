@@ -28,7 +28,8 @@ def route(
     ] = Period.hour,
     ignore_oneway: Annotated[bool, _option("Open one-way streets both ways.", "--ignore-oneway")] = False,
     bicycle: Annotated[
-        bool, _option("Route and write a city of bicycles, with --ignore-oneway --cost length.", "--bicycle")
+        bool,
+        _option("Route bicycles by length. One-ways bind them if the file tags any exception.", "--bicycle"),
     ] = False,
     max_distance: Annotated[float, _option("Metres from a trip's ends to the streets, at most.")] = 150,
     origin: Annotated[str | None, _option("The columns of a trip's start.", metavar="LON,LAT")] = None,
@@ -46,6 +47,7 @@ def route(
 
     Columns such as pickup_longitude, end_lat and started_at are found without being named.
     """
+    from sensorplace.cities.tags import ONEWAY_TAGS
     from sensorplace.routing import TripColumns, route_trips, write_routed_city
     from sensorplace.routing.counting import REASONS
     from sensorplace.routing.output import require_free
@@ -66,7 +68,8 @@ def route(
     rules: dict[str, Any] = {
         "cost": cost.value if cost else "length" if bicycle else "time",
         "per": per.value,
-        "oneway": not (ignore_oneway or bicycle),
+        # A file that tags no contraflow cycling at all does not tell which one-ways bind bicycles.
+        "oneway": not ignore_oneway and (not bicycle or ONEWAY_TAGS["bicycle"] in loaded.streets.roads),
     }
     routed = route_trips(loaded, trips, max_distance=max_distance, columns=columns, **rules)
     write_routed_city(loaded, routed, out)

@@ -61,7 +61,7 @@ def route_trips(
         log.note(
             "No column of times was recognised, so all trips were counted together. Name one with --time."
         )
-    if oneway and city.streets.roads["oneway"].isna().all():
+    if oneway and city.streets.mode != "pedestrian" and city.streets.roads["oneway"].isna().all():
         log.note(f"{city.name} has no feature oneway, so every street was open both ways.")
     kept, dropped = np.ones(len(read.coordinates), bool), dict.fromkeys(REASONS, 0)
 

@@ -12,7 +12,6 @@ from sensorplace.cities.city import City
 from sensorplace.errors import InputError
 from sensorplace.reading.cityfile import FORMAT_VERSION, toml_line
 from sensorplace.routing.counting import REASONS, RoutedTrips
-from sensorplace.routing.roads import against_the_line
 from sensorplace.storage import require_writable, write_files
 
 LABEL = "routed trips"
@@ -39,10 +38,10 @@ def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
     given = [name for name in streets.given if name not in ("x", "y") or name in city.columns]
     columns = {name: f"{name} feature" if name in ("segment_id", "geometry") else name for name in given}
     segments = streets.given[given].rename(columns=columns).assign(segment_id=streets.ids.to_numpy())
-    if "oneway" in segments:
-        segments["oneway"] = segments["oneway"].mask(against_the_line(city), -1)
-    for name, column in city.attributes.items():  # names and the like, for maps and lists
-        if name not in segments and name != "geometry" and name not in city.columns.values():
+    if "oneway" in segments and "backward" in streets.roads:
+        segments["oneway"] = segments["oneway"].mask(streets.roads["backward"], -1)
+    for name, column in city.attributes.items():  # names, access tags and the like
+        if name not in segments and name not in ("geometry", city.columns.get("id")):
             segments[name] = column.astype("string") if column.dtype == object else column
 
     size, width = routed.counts.shape
@@ -59,7 +58,7 @@ def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
         toml_line("format_version", FORMAT_VERSION),
         toml_line("name", city.name),
         toml_line("label", f"{LABEL} on simulated streets" if "simulated" in city.label else LABEL),
-        toml_line("credit", city.credit),
+        toml_line("credit", " ".join(filter(None, (city.credit, streets.credit)))),
         *([toml_line("mode", streets.mode)] if streets.mode != "motor" or streets.closed.any() else []),
         *([toml_line("derive", list(streets.derive))] if streets.derive else []),
         toml_line("categories", texts),

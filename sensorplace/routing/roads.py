@@ -11,9 +11,9 @@ import shapely
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
-from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities.city import City
-from sensorplace.cities.network.graph import JUNCTION_METRES
+from sensorplace.cities.network.links import JUNCTION_METRES
 from sensorplace.errors import InputError
 
 Cost = Literal["time", "length"]
@@ -107,7 +107,7 @@ def roads_of(city: City, cost: Cost, oneway: bool) -> Roads:
     ends = junction.reshape(-1, 2)
 
     price = shapely.length(lines) / (speeds(city)[segment] / _KMH_PER_MPS if cost == "time" else 1)
-    forward, backward = _directions(city) if oneway else np.ones((2, len(streets)), bool)
+    forward, backward = streets.directions * oneway >= 0, streets.directions * oneway <= 0
     links = pd.DataFrame(
         {
             "tail": ends.T.ravel(),
@@ -150,16 +150,3 @@ def speeds(city: City) -> FloatArray:
     usual, share = np.array([CLASSES.get(name.removesuffix("_link"), OTHER_CLASS) for name in classes]).T
     limits = limits.fillna(limits.groupby(classes).transform("median"))
     return np.asarray(np.where(limits.notna(), limits, usual) * share)
-
-
-def _directions(city: City) -> tuple[BoolArray, BoolArray]:
-    """Whether each segment is open the way it is drawn, and the other way."""
-    oneway = city.streets.roads["oneway"].to_numpy() == 1
-    return ~against_the_line(city), ~oneway | against_the_line(city)
-
-
-def against_the_line(city: City) -> BoolArray:
-    """OpenStreetMap tags a one-way street that is drawn against its traffic as -1."""
-    if "oneway" not in city.columns:
-        return np.zeros(len(city.streets), bool)
-    return np.asarray(city.attributes[city.columns["oneway"]].astype(str).isin(["-1", "-1.0"]))

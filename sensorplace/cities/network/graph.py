@@ -5,11 +5,10 @@ import pandas as pd
 import scipy.sparse
 import shapely
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from sensorplace.arrays import FloatArray
 from sensorplace.cities.network.cache import cached_arrays
-from sensorplace.cities.network.links import JUNCTION_METRES, find_links, sharing
+from sensorplace.cities.network.links import find_links, sharing
 from sensorplace.storage import digest
 
 NETWORK_FEATURES = ("degree", "betweenness", "closeness", "clustering")
@@ -23,26 +22,9 @@ def find_network(shapes: np.ndarray) -> scipy.sparse.csr_array | None:
     if (shapely.get_dimensions(shapes) != 1).any():
         return None
     links = find_links(shapes)
-    return _if_network(sharing(np.repeat(links.segment, 2), links.nodes.ravel(), len(shapes)))
-
-
-def meeting_ends(shapes: np.ndarray) -> scipy.sparse.csr_array | None:
-    """As `find_network`, with junctions at the lines' ends alone. The centralities in X' rest on this."""
-    if len(shapes) < 2 or (shapely.get_dimensions(shapes) != 1).any():
-        return None
-    parts, owners = shapely.get_parts(shapes, return_index=True)
-    ends = shapely.get_coordinates(np.concatenate([shapely.get_point(parts, end) for end in (0, -1)]))
-    first, second = np.tile(owners, 2)[KDTree(ends).query_pairs(JUNCTION_METRES, output_type="ndarray")].T
-    apart = first != second
-    pairs = np.r_[first[apart], second[apart]], np.r_[second[apart], first[apart]]
-    adjacency = scipy.sparse.csr_array((np.ones(len(pairs[0]), np.int32), pairs), shape=(len(shapes),) * 2)
-    adjacency.data[:] = 1
-    return _if_network(adjacency)
-
-
-def _if_network(adjacency: scipy.sparse.csr_array) -> scipy.sparse.csr_array | None:
+    adjacency = sharing(np.repeat(links.segment, 2), links.nodes.ravel(), len(shapes))
     largest = np.bincount(connected_components(adjacency, directed=False)[1]).max()
-    return adjacency if largest >= max(2, NETWORK_SHARE * adjacency.shape[0]) else None
+    return adjacency if largest >= max(2, NETWORK_SHARE * len(shapes)) else None
 
 
 def network_features(adjacency: scipy.sparse.csr_array) -> pd.DataFrame:

@@ -24,6 +24,8 @@ from sensorplace.words import examples, plural
 TAGS = (
     *("highway", "name", "ref", "lanes", "maxspeed", "oneway", "oneway:bicycle", "junction", "service"),
     *("access", "vehicle", "motor_vehicle", "motorcar", "motorroad", "bicycle", "foot"),
+    *("lanes:forward", "lanes:backward", "lanes:both_ways", "maxspeed:forward", "maxspeed:backward"),
+    *("oneway:foot", "cycleway:left", "cycleway:right"),
     *("cycleway", "sidewalk", "surface", "tracktype", "bridge", "tunnel", "layer"),
 )
 # Values of `highway` for what is not built, no longer there, or no way to travel along.
@@ -193,12 +195,10 @@ def _streets(ways: Mapping[int, _Way], name: str, log: Log) -> dict[int, _Way]:
 
 
 def _tag_table(ways: Iterable[_Way]) -> pd.DataFrame:
-    """A column for each tag that some way has. Motorways and roundabouts are one-way unless they say no."""
+    """A column for each tag that some way has. `oneway` is always there, since a blank has a meaning."""
     tags = pd.DataFrame([way.tags for way in ways], dtype=object)
     tags = tags.reindex(columns=[*TAGS, *sorted(set(tags) - {*TAGS, "area"})]).astype(object)
-    implied = (tags["highway"] == "motorway") | tags["junction"].isin(["roundabout", "circular"])
-    tags["oneway"] = tags["oneway"].fillna(implied.map({True: "yes", False: "no"}))
-    return tags.dropna(axis=1, how="all")
+    return tags.loc[:, tags.notna().any() | (tags.columns == "oneway")]
 
 
 def _segment_ids(ways: pd.Series) -> pd.Series:

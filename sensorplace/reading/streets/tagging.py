@@ -1,28 +1,169 @@
-"""What a street file says about each road, in our own names and codes, and which ways a mode may not use."""
+"""What a street file says about each road, in OpenStreetMap's words, and which ways a mode may not use."""
 
 import ast
 import contextlib
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import BoolArray
 from sensorplace.cities.features import SHARED_FEATURES
-from sensorplace.cities.tags import ACCESS_TAGS, is_closed, is_known_class, is_ours, items_of, parse_feature
+from sensorplace.cities.tags import (
+    ACCESS_TAGS,
+    ONEWAY_TAGS,
+    USUAL_COLUMNS,
+    direction_of,
+    is_closed,
+    is_known_class,
+    is_ours,
+    items_of,
+    parse_feature,
+)
 from sensorplace.errors import InputError, choices
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.features.columns import feature_of, is_numeric
-from sensorplace.reading.files.table import Table, mapped, plain
+from sensorplace.reading.files.table import Table, mapped, plain, single
 from sensorplace.reading.guess.names import about, is_id_name, named
-from sensorplace.reading.notes import Log
+from sensorplace.reading.streets.osm_tags import PACKED, STAND_INS, OsmTags
 from sensorplace.words import examples, quoted
 
 TRAFFIC = {"motor": "motor traffic", "bicycle": "bicycles", "pedestrian": "pedestrians"}
+OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 Values = Mapping[str, Mapping[str, object]]  # for a feature, their value: ours
 _TYPOGRAPHY = str.maketrans("\u00a0\u2019\u2013", " '-")  # which would make two streets of one
 _GEOFABRIK_ONEWAY = {"b": "no", "f": "yes", "t": "-1"}  # both ways, forwards, against the line
+_ONEWAY_HEADER = re.compile(r"one ?way ?(dir(ection)?)? ?(code|cd|flag|ind)?|dir ?travel|traf ?dir")
+
+
+class RoadAttributes(NamedTuple):
+    table: pd.DataFrame  # `Streets.roads`, without the attributes that have no column
+    columns: dict[str, str]  # the header of each of SHARED_FEATURES that was listed, or found by its name
+    credit: str  # `Streets.credit`
+
+
+def read_roads(
+    table: Table, listed: Mapping[str, str] | None, values: Values, credit: str = ""
+) -> RoadAttributes:
+    """The one table of road attributes. Those that are features are its very columns.
+
+    Args:
+        table: a row for each segment.
+        listed: the header of each feature, or None to find the road attributes by their usual names.
+        values: the user's words for ours.
+        credit: the city's own, which may name OpenStreetMap already.
+    """
+    columns = road_columns(table, listed)
+    cells = {
+        name: translated(table.rows[header], values.get(name, {}))
+        for name, header in columns.items()
+        if plain(header) not in (PACKED, *STAND_INS.get(name, ()))
+    }
+    tags = OsmTags(table)
+    roads = pd.DataFrame({"name": street_names(table)}, index=range(len(table)))
+    for ref in [*(table.rows[x] for x in named(table.rows, "ref")), *tags.packed("ref")][:1]:
+        roads["ref"] = mapped(ref, _name).to_numpy()
+    for name in SHARED_FEATURES[1:]:
+        for column in tags.packed(USUAL_COLUMNS[name]):
+            cells.setdefault(name, translated(column, values.get(name, {})))
+    if "road_class" in cells:
+        classes = _classes(table, cells["road_class"])
+        by_name = listed is None and plain(columns["road_class"]) not in ("highway", "road class", "fclass")
+        if by_name and not mapped(classes, is_known_class).any():
+            del columns["road_class"]  # a column "class" may hold anything
+        else:
+            roads["road_class"] = classes
+    direction = np.full(len(table), np.nan)
+    if "oneway" in cells or "oneway" in columns:
+        direction = tags.directions(_directions(table, cells["oneway"]) if "oneway" in cells else direction)
+        roads["oneway"] = np.abs(direction)
+    for name in ("lanes", "speed_limit"):
+        if name in cells or name in columns:
+            stated = feature_of(table, name, cells[name]) if name in cells else pd.Series(np.nan, roads.index)
+            # Exports write 0 for unknown.
+            roads[name] = stated.where(stated > 0).fillna(tags.from_directions(name, np.abs(direction) == 1))
+    if (direction < 0).any():
+        roads["backward"] = direction < 0
+    for mode, tag in ONEWAY_TAGS.items():
+        if not np.isnan(own := tags.directions_of(mode)).all():
+            roads[tag] = own
+    credited = tags.from_osm and "openstreetmap" not in credit.lower()
+    return RoadAttributes(roads, columns, OSM_CREDIT if credited else "")
+
+
+def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str) -> BoolArray:
+    """The rows that are no streets, or that their class or their access tags close to the mode."""
+    tags = OsmTags(table)
+    cells = {key: tags.column(key) for key in ACCESS_TAGS}
+    if header := (road_columns(table) | dict(columns)).get("road_class"):
+        cells["highway"] = translated(table.rows[header], values.get("road_class", {}))
+    texts = [mapped(column, lambda cell: ";".join(items_of(cell))).fillna("") for column in cells.values()]
+    ways = list(zip(*texts, strict=True))
+    closed = {way: is_closed(dict(zip(cells, way, strict=True)), mode) for way in set(ways)}
+    return np.array([closed[way] for way in ways], dtype=bool) | tags.other_lines()
+
+
+def read_tags(table: Table, columns: Mapping[str, str], values: Values) -> pd.DataFrame:
+    return read_roads(table, columns, values).table
+
+
+def note_unknown_classes(table: Table, columns: Mapping[str, str], values: Values) -> None:
+    """`read_roads` does this."""
+
+
+def road_columns(table: Table, listed: Mapping[str, str] | None = None) -> dict[str, str]:
+    """The column behind each road attribute: the listed one or, without a list, one of a usual name."""
+    if listed is not None:
+        return {name: listed[name] for name in SHARED_FEATURES if name in listed}
+    tags, found = OsmTags(table), {}
+    for name, usual in USUAL_COLUMNS.items():
+        headers = [x for own in (usual, name) for x in single(table.rows) if plain(x) == plain(own)]
+        headers += [*named(table.rows, name), *(_oneway_headers(table) if name == "oneway" else ())]
+        found[name] = next(iter(headers), None) or table.find(*tags.stand_ins(name))
+    return {name: header for name, header in found.items() if header}
+
+
+def _oneway_headers(table: Table) -> list[str]:
+    """A column called direction may hold a compass point or a lane, so it takes the codes FT and TF."""
+    coded = (x for x in named(table.rows, "direction") if {"ft", "tf"} & set(mapped(table.rows[x], plain)))
+    return [*(x for x in single(table.rows) if _ONEWAY_HEADER.fullmatch(plain(x))), *coded]
+
+
+def _classes(table: Table, column: pd.Series) -> pd.Series:
+    classes = parse_feature("road_class", column)[0].replace({"unknown": np.nan, "road": np.nan})
+    unknown = mapped(classes, is_known_class).eq(False).to_numpy()
+    such = examples(mapped(column[unknown], id_text).unique(), 5)
+    table.log.count(
+        "unknown_road_classes",
+        unknown.sum(),
+        f"{table.name}: {unknown.sum():,} of {len(table):,} road classes in "
+        f"{quoted(column.name)} are unknown to the prior ({such}). "
+        "Map them to OpenStreetMap's under [values.road_class] in a city.toml, which check --init drafts.",
+    )
+    return classes.astype(object)
+
+
+def _directions(table: Table, column: pd.Series) -> np.ndarray:
+    read = mapped(with_geofabrik_codes(table, column), direction_of).to_numpy(float)
+    unknown = np.isnan(read) & mapped(column, lambda cell: bool(items_of(cell))).eq(True).to_numpy()
+    table.log.count(
+        "unknown_directions",
+        unknown.sum(),
+        f"{table.name}: {unknown.sum():,} of {len(table):,} values in {quoted(column.name)} are unknown "
+        f"({examples(mapped(column[unknown], id_text).unique(), 5)}), so those streets count as two-way. "
+        'Map them to "yes", "no" or "-1" (against the line) under [values.oneway] in a city.toml.',
+        "warning",
+    )
+    return read
+
+
+def with_geofabrik_codes(table: Table, oneway: pd.Series) -> pd.Series:
+    """Elsewhere F and T may well be false and true, so it takes a B or Geofabrik's column fclass."""
+    codes = set(mapped(oneway, plain).dropna()) - {"no", "yes"}
+    theirs = codes <= set(_GEOFABRIK_ONEWAY) and ("b" in codes or "fclass" in map(plain, table.rows))
+    return translated(oneway, _GEOFABRIK_ONEWAY) if theirs else oneway
 
 
 def translated(column: pd.Series, values: Mapping[str, object]) -> pd.Series:
@@ -51,57 +192,6 @@ def require_our_values(values: Values, origin: str) -> None:
                 )
 
 
-def road_columns(table: Table, listed: Mapping[str, str] | None) -> dict[str, str]:
-    """The column behind each road attribute: the listed one or, without a list, one of a usual name."""
-    if listed is not None:
-        return {name: listed[name] for name in SHARED_FEATURES if name in listed}
-    return {name: found[0] for name in SHARED_FEATURES if (found := named(table.rows, name))}
-
-
-def read_tags(table: Table, columns: Mapping[str, str], values: Values) -> pd.DataFrame:
-    """`Streets.tags`. A column in which no road class is known is left out."""
-    quiet = Table(_with_other_tags(table.rows), table.files, table.unit, table.source, Log(), table.separator)
-    columns = {**road_columns(quiet.with_rows(quiet.rows.iloc[:, table.rows.shape[1] :]), None), **columns}
-    tags = pd.DataFrame({"name": street_names(quiet)}, index=range(len(table)))
-    for header in named(quiet.rows, "ref")[:1]:
-        tags["ref"] = mapped(quiet.rows[header], _name).to_numpy()
-    for name, header in columns.items():
-        column = translated(quiet.rows[header], values.get(name, {}))
-        if name == "oneway":
-            column = with_geofabrik_codes(quiet, column)
-            backward = mapped(column, lambda cell: items_of(cell) in (["-1"], ["-1.0"])).eq(True).to_numpy()
-            tags = tags.assign(backward=backward) if backward.any() else tags
-        if name == "road_class":
-            tag = mapped(parse_feature(name, column)[0], _class)
-            if not mapped(tag, is_known_class).any():
-                continue
-        else:
-            tag = feature_of(quiet, name, column)
-            tag = tag if name == "oneway" else tag.where(tag > 0)  # exports write 0 for unknown
-        tags[name] = tag
-    return tags
-
-
-def with_geofabrik_codes(table: Table, oneway: pd.Series) -> pd.Series:
-    """Elsewhere F and T may well be false and true, so it takes a B or Geofabrik's column fclass."""
-    codes = set(mapped(oneway, plain).dropna())
-    theirs = codes <= set(_GEOFABRIK_ONEWAY) and ("b" in codes or "fclass" in map(plain, table.rows))
-    return translated(oneway, _GEOFABRIK_ONEWAY) if theirs else oneway
-
-
-def _class(text: str) -> str | None:
-    return None if text in ("unknown", "road") else re.sub(r"^track_grade\d$", "track", text)
-
-
-def _with_other_tags(rows: pd.DataFrame) -> pd.DataFrame:
-    """GDAL, and so QGIS, packs most tags into one column, as "oneway"=>"yes","lanes"=>"2"."""
-    if list(rows).count("other_tags") != 1:
-        return rows
-    texts = rows["other_tags"].astype(object).fillna("").astype(str)
-    keys = [key for key in ("oneway", "lanes", "maxspeed", "ref", *ACCESS_TAGS) if key not in rows]
-    return rows.assign(**{key: texts.str.extract(f'"{key}"=>"([^"]*)"')[0].astype(object) for key in keys})
-
-
 def street_names(table: Table) -> np.ndarray:
     """Each row's name from the first of the usual columns that has one, or else None."""
     names = np.full(len(table), None)
@@ -124,31 +214,3 @@ def _name(cell: object) -> str | None:
             cell = ast.literal_eval(cell)
     text = " / ".join(map(str, cell)) if isinstance(cell, list | tuple) else id_text(cell).strip()
     return text.translate(_TYPOGRAPHY) if items_of(text) else None
-
-
-def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str) -> BoolArray:
-    """The rows that their class or their access tags close to the mode."""
-    rows = _with_other_tags(table.rows)
-    cells = {tag: rows[tag] for tag in ACCESS_TAGS if list(rows).count(tag) == 1}
-    if header := (road_columns(table, None) | dict(columns)).get("road_class"):
-        cells["highway"] = translated(rows[header], values.get("road_class", {}))
-    texts = [mapped(column, lambda cell: ";".join(items_of(cell))).fillna("") for column in cells.values()]
-    ways = list(zip(*texts, strict=True)) or [()] * len(rows)
-    closed = {way: is_closed(dict(zip(cells, way, strict=True)), mode) for way in set(ways)}
-    return np.array([closed[way] for way in ways], dtype=bool)
-
-
-def note_unknown_classes(table: Table, columns: Mapping[str, str], values: Values) -> None:
-    if not (header := columns.get("road_class")):
-        return
-    column = translated(table.rows[header], values.get("road_class", {}))
-    classes = mapped(parse_feature("road_class", column)[0], _class)
-    unknown = mapped(classes, is_known_class).eq(False).to_numpy()
-    such = examples(mapped(column[unknown], id_text).unique(), 5)
-    table.log.count(
-        "unknown_road_classes",
-        unknown.sum(),
-        f"{table.name}: {unknown.sum():,} of {len(table):,} road classes in "
-        f"{quoted(header)} are unknown to the prior ({such}). "
-        "Map them to OpenStreetMap's under [values.road_class] in a city.toml, which check --init drafts.",
-    )

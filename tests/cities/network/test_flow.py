@@ -31,7 +31,7 @@ def test_ways_meet_at_a_shared_vertex_but_not_on_a_bridge():
         [[(0, 0), (100, 0), (200, 0)], [(100, -100), (100, 0), (100, 100)], [(150, -100), (150, 100)]]
     )
     assert sorted(streets.graph().edges) == [(0, 1)]
-    assert list(streets.features) == ["x", "y"]  # their ends do not meet, so X' has no centralities
+    assert list(streets.features["degree"]) == [1, 1, 0]
 
 
 def test_a_stroke_goes_straight_on_and_not_round_a_corner():
@@ -99,9 +99,13 @@ def test_flow_joins_the_features_only_when_asked_for():
         streets_of(grid(), derive=["flows"])
 
 
-def test_a_damaged_cache_gives_the_same_flow(tmp_path, monkeypatch):
+@pytest.mark.parametrize("at", [0, 30, 70, 120, 200, -30, None])
+def test_a_damaged_cache_gives_the_same_flow(tmp_path, monkeypatch, at):
+    """One byte is changed, or the file is cut short."""
     monkeypatch.setenv("SENSORPLACE_CACHE", str(tmp_path))
     first = streets_of(grid()).flow.features
     (stored,) = tmp_path.glob("flow*/*")
-    stored.write_bytes(stored.read_bytes()[:200])
+    whole = stored.read_bytes()
+    stored.write_bytes(whole[:200] if at is None else whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
     pd.testing.assert_frame_equal(streets_of(grid()).flow.features, first)
+    assert stored.read_bytes() == whole

@@ -76,7 +76,7 @@ def test_ways_are_split_at_shared_nodes_and_not_where_they_cross(write, name, co
     table = read_table(write(name, content))
     assert is_osm(write(name, content))
     assert nodes_of(table.rows) == STRETCHES
-    assert list(table.column("oneway")) == ["no", "no", "no", "-1", "no", "yes"]
+    assert list(table.column("oneway").fillna("")) == ["", "", "", "-1", "", ""]
     assert table.log.tally == {"ways_not_streets": 1}
 
 
