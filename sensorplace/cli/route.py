@@ -48,11 +48,10 @@ def route(
     Columns such as pickup_longitude, end_lat and started_at are found without being named.
     """
     from sensorplace.cities.tags import ONEWAY_TAGS
+    from sensorplace.outputs import claim
     from sensorplace.routing import TripColumns, route_trips, write_routed_city
     from sensorplace.routing.counting import REASONS
-    from sensorplace.routing.output import require_free
 
-    require_free(out)
     columns = TripColumns(
         origin=_pair(origin, "--origin"),
         destination=_pair(destination, "--destination"),
@@ -71,8 +70,9 @@ def route(
         # A file that tags no contraflow cycling at all does not tell which one-ways bind bicycles.
         "oneway": not ignore_oneway and (not bicycle or ONEWAY_TAGS["bicycle"] in loaded.streets.roads),
     }
-    routed = route_trips(loaded, trips, max_distance=max_distance, columns=columns, **rules)
-    write_routed_city(loaded, routed, out)
+    with claim("routing", out):
+        routed = route_trips(loaded, trips, max_distance=max_distance, columns=columns, **rules)
+        write_routed_city(loaded, routed, out)
     for note in routed.notes:
         print(note)
     print(f"Routed {routed.routed:,} of {routed.trips:,} trips. Dropped:")

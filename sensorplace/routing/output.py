@@ -9,31 +9,17 @@ import pandas as pd
 import shapely
 
 from sensorplace.cities.city import City
-from sensorplace.errors import InputError
+from sensorplace.outputs import write_output
 from sensorplace.reading.cityfile import FORMAT_VERSION, toml_line
 from sensorplace.routing.counting import REASONS, RoutedTrips
-from sensorplace.storage import require_writable, write_files
 
 LABEL = "routed trips"
 _HEADING = "# Written by sensorplace route."
 _FILES = ("city.toml", "segments.parquet", "counts.parquet", "boundary.geojson")
 
 
-def require_free(folder: Path) -> None:
-    """An earlier routing may be replaced, and the user's own city may not."""
-    require_writable(folder)
-    city_file = folder / "city.toml"
-    ours = city_file.is_file() and city_file.read_bytes().startswith(_HEADING.encode())
-    for name in _FILES:
-        if (folder / name).exists() and not ours:
-            raise InputError(
-                f"{folder / name} exists, and is not from an earlier routing. Choose another --out."
-            )
-
-
 def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
     """The city's segments with their static features, and the passages as its counts."""
-    require_free(folder)
     streets = city.streets
     given = [name for name in streets.given if name not in ("x", "y") or name in city.columns]
     columns = {name: f"{name} feature" if name in ("segment_id", "geometry") else name for name in given}
@@ -81,7 +67,7 @@ def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
         _parquet(counts),
         gpd.GeoSeries([shapely.orient_polygons(area)], crs=streets.geometry.crs).to_json(to_wgs84=True),
     )
-    write_files(folder, dict(zip(_FILES, contents, strict=True)))
+    write_output("routing", folder, dict(zip(_FILES, contents, strict=True)), city.files)
 
 
 def _parquet(frame: pd.DataFrame) -> bytes:

@@ -26,6 +26,7 @@ from sensorplace.reading.files.table import FILE_STRIDE, Table, mapped, plain, t
 from sensorplace.reading.files.workbooks import read_workbook
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
+from sensorplace.storage import note_inputs
 from sensorplace.words import examples, plural, quoted
 
 PIECE_CELLS = 10_000_000  # rows x columns that are in memory at once
@@ -111,6 +112,7 @@ def paths_of(source: Source) -> list[Path]:
         )
     path = Path(source.file)
     if is_dataset(path):
+        note_inputs(path)
         return [path]
     if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{path} is a folder. Name a file in it, or several with a pattern such as *.csv.")
@@ -122,6 +124,7 @@ def paths_of(source: Source) -> list[Path]:
         hint = choices(path.name, beside) if beside else "Check the path."
         relative = " Paths in a city file are relative to it." if source.section else ""
         raise InputError(f"{path}: no such file.{relative} {hint}")
+    note_inputs(*paths)
     return paths
 
 

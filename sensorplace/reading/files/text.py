@@ -19,6 +19,7 @@ import numpy as np
 from sensorplace.errors import InputError
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
+from sensorplace.storage import note_inputs
 from sensorplace.words import quoted
 
 _PACKED: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
@@ -108,6 +109,7 @@ def line_breaks(content: bytes) -> int:
 
 
 def read_text(path: Path, source: Source, log: Log) -> str:
+    note_inputs(path)
     with open_text(path, source, log) as stream:
         return stream.read()
 
