@@ -32,7 +32,7 @@ CREDITS = {
 
 @cache
 def real_city(data: Path | None, name: str) -> City:
-    city = load_city(name if data is None else data / name)
+    city = load_city(name if data is None else data / name).without_outliers()
     if name in CATALOGUE:
         return replace(city, credit=CATALOGUE[name].credit)
     if name in CREDITS:

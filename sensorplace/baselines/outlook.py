@@ -13,7 +13,7 @@ from sensorplace.cities import Streets
 from sensorplace.interpolation import Interpolator, Readings
 from sensorplace.interpolation.boosting.booster import Boosting
 from sensorplace.interpolation.prior.belief import Belief, expected_error
-from sensorplace.interpolation.prior.kernels import PLACING_LEVEL_VARIANCE, TabulatedKernel
+from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE, TabulatedKernel
 from sensorplace.interpolation.prior.model import Prior
 from sensorplace.processes import one_blas_thread
 

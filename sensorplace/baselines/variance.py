@@ -3,14 +3,15 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.linalg import blas
 
 from sensorplace.arrays import BoolArray, FloatArray, even_sample, weighted_sample
 from sensorplace.baselines.greedy import GreedyPolicy
 from sensorplace.envs import Placement
+from sensorplace.interpolation.prior.adaptation import starting_kernel
 from sensorplace.interpolation.prior.belief import Belief
-from sensorplace.interpolation.prior.kernels import PLACING_LEVEL_VARIANCE
+from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
+from sensorplace.interpolation.prior.posterior import CrossCovariance
 from sensorplace.processes import one_blas_thread
 
 DEMAND_POINTS = 600  # segments that stand for the whole city
@@ -25,7 +26,7 @@ class VarianceReduction(GreedyPolicy):
         score(c) = sum_i volume_i covariance(i, c)^2 / variance(c),  over the demand points i
 
     An error in log volume costs MAE in proportion to the volume. Only that weight depends on readings, so
-    this works without them too. A prior of format 1 never uses them.
+    this works without them too.
     """
 
     prior: Prior = field(default_factory=shipped_prior)
@@ -42,36 +43,28 @@ class VarianceReduction(GreedyPolicy):
 
 
 class _Covariances:
-    """The belief's covariances between candidates and demand points, kept up by rank-one updates."""
+    """The belief's covariances between a sample of the open candidates and the demand points."""
 
     def __init__(self, prior: Prior, placement: Placement) -> None:
-        streets, self._reads = placement.streets, prior.version > 1
-        kernel, allowed = prior.kernel(streets), np.flatnonzero(placement.mask)
-        most = MOST_CANDIDATES if self._reads else len(allowed)
-        self.candidates = weighted_sample(allowed, most, np.exp(kernel.expected[allowed]))
+        kernel = starting_kernel(prior.kernel(placement.streets), placement.sensors, placement.volumes)
+        self._offered, allowed = placement.mask.copy(), np.flatnonzero(placement.mask)
+        self.candidates = weighted_sample(allowed, MOST_CANDIDATES, np.exp(kernel.expected[allowed]))
         self._fewest = len(self.candidates) // 2 if len(self.candidates) < len(allowed) else 0
-        demand_points = placement.population if self._reads else np.flatnonzero(~streets.closed)
-        demand_points = demand_points[even_sample(len(demand_points), DEMAND_POINTS)]
+        demand_points = placement.population[even_sample(len(placement.population), DEMAND_POINTS)]
         self._belief = Belief(kernel, np.append(self.candidates, demand_points), PLACING_LEVEL_VARIANCE)
-        self._own, self._demand = np.split(np.arange(len(self._belief.rows)), [len(self.candidates)])
-        self._across = np.empty((len(self._own), len(self._demand)))
-        for some in np.array_split(self._own, 1 + len(self._own) // _ROWS_AT_ONCE):
-            self._across[some] = self._belief.covariance(some, self._demand)
+        self._candidates, self._demand = np.split(np.arange(len(self._belief.rows)), [len(self.candidates)])
+        self._across = CrossCovariance(self._belief, self._candidates, self._demand)
 
     def spent(self, mask: BoolArray) -> bool:
-        """Whether to choose candidates anew: none is open or, of a sample, only half."""
-        return bool(mask[self.candidates].sum() <= self._fewest)
+        """Whether to choose candidates anew: none is open, half a sample is gone, or others have opened."""
+        return bool((mask & ~self._offered).any() or mask[self.candidates].sum() <= self._fewest)
 
     def scores(self, placement: Placement) -> FloatArray:
         belief = self._belief
         if len(new := placement.sensors[len(belief.sensors) :]):
-            factors = belief.add(new)
-            demand, own = factors[:, self._demand], factors[:, self._own]
-            blas.dgemm(-1, demand, own, 1, self._across.T, trans_a=True, overwrite_c=True)
-        if self._reads:
-            belief.read(placement.volumes)
+            belief.add(new)
+        belief.read(placement.volumes)
         weights = np.exp(belief.mean[self._demand])
-        blocks = np.array_split(self._across, 1 + len(self._own) // _ROWS_AT_ONCE)
-        return np.asarray(
-            np.concatenate([np.square(x) @ weights for x in blocks]) / belief.variance[self._own]
-        )
+        blocks = np.array_split(self._across.matrix, 1 + len(self.candidates) // _ROWS_AT_ONCE)
+        falls = np.concatenate([np.square(block) @ weights for block in blocks])
+        return np.asarray(falls / belief.variance[self._candidates])

@@ -13,8 +13,8 @@ from sensorplace.cities import City, Streets
 from sensorplace.display import Mapped
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
+from sensorplace.interpolation.prior.covariance import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
-from sensorplace.interpolation.prior.kernels import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import make_prior
 from sensorplace.planning.evidence import counted_city, prior_notes
 from sensorplace.planning.jumps import FEWEST_DAYS, FEWEST_SENSORS, Jump

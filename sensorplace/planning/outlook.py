@@ -18,8 +18,8 @@ from scipy.special import ndtr
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.interpolation.prior.belief import Belief, expected_error
+from sensorplace.interpolation.prior.covariance import Kernel
 from sensorplace.interpolation.prior.fitted import PriorModel
-from sensorplace.interpolation.prior.kernels import Kernel
 from sensorplace.interpolation.prior.temporal import FLOOR
 
 PRIOR_SHARE = 0.5  # of a log variance that is the prior's, with few sensors

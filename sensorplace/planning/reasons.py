@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from sensorplace import baselines
 from sensorplace.agents.terms import describe as describe_term
@@ -14,7 +15,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines.variance import VarianceReduction
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement, Policy
-from sensorplace.interpolation.prior.features import describe
+from sensorplace.interpolation.prior.spaces import region_and_type
 from sensorplace.words import plural
 
 _MOST_PAIRS = 5_000_000  # segment-to-sensor distances in memory at once
@@ -57,7 +58,8 @@ def reasons(
     """
     usable = np.flatnonzero(~streets.closed)
     pieces = np.array_split(usable, 1 + len(usable) * len(sensors) // _MOST_PAIRS)
-    distances = (describe(streets).distances("region_type", rows, sensors) for rows in pieces)
+    space = region_and_type(streets)
+    distances = (cdist(space[rows], space[sensors]) for rows in pieces)
     closest = np.concatenate([each.argmin(axis=1) for each in distances])
     below = np.searchsorted(np.sort(volumes[usable]), volumes[sensors]) / len(usable)
     roads, found = streets.roads.iloc[sensors].to_dict("records"), []

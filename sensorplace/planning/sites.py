@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sensorplace.arrays import IntArray
 from sensorplace.cities import City, Streets
 from sensorplace.envs.constraints import Limits
-from sensorplace.interpolation.prior.features import describe
+from sensorplace.interpolation.prior.spaces import street_type
 from sensorplace.reading.files.table import mapped
 
 REPLACEMENTS = 3
@@ -58,7 +58,8 @@ def replacements(streets: Streets, limits: Limits, sensors: IntArray, existing: 
         allowed &= limits.districts == home
     rows = np.flatnonzero(allowed)
     rows = rows[(cdist(streets.positions[rows], streets.positions[others]) >= limits.spacing).all(axis=1)]
-    unlike = describe(streets).distances("type", rows, sensors[[at]])[:, 0]
+    kinds = street_type(streets)
+    unlike = cdist(kinds[rows], kinds[[sensor]])[:, 0]
     rows = rows[np.argsort(metres[rows] + _METRES_PER_UNLIKENESS * unlike, kind="stable")]
     # Of a street's two directions, one is enough.
     return list(rows[~pd.Index(streets.twins[rows]).duplicated()][:REPLACEMENTS].tolist())

@@ -1,7 +1,7 @@
 """How many sensors a city needs: the error to expect with each number of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.belief import Belief
-from sensorplace.interpolation.prior.kernels import NOISE, Kernel
+from sensorplace.interpolation.prior.covariance import Kernel
 from sensorplace.interpolation.prior.model import Prior, make_prior
 from sensorplace.planning.evidence import counted_city, prior_notes
 from sensorplace.planning.outlook import blended, outlook_before_counts, outlook_of
@@ -222,5 +222,4 @@ def _variances(kernel: Kernel, rows: IntArray, sensors: IntArray, noise_variance
     belief = Belief(kernel, rows)
     before = belief.variance
     after = before - np.cumsum(belief.add(sensors, noise_variance) ** 2, axis=0)
-    own = replace(kernel, variances={name: kernel.variances[name] for name in NOISE})
-    return np.vstack([after, own.variance(rows)])
+    return np.vstack([after, kernel.noise(rows)])

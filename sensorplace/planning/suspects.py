@@ -13,8 +13,8 @@ import pandas as pd
 
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.cities import City
+from sensorplace.interpolation.prior.covariance import Kernel
 from sensorplace.interpolation.prior.fitted import PriorModel
-from sensorplace.interpolation.prior.kernels import Kernel
 from sensorplace.interpolation.prior.process import MOST_AT_ONCE, GaussianProcess
 from sensorplace.planning.jumps import DEAD_SHARE, Jump, find_jumps
 from sensorplace.reading.notes import Note

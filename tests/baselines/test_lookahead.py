@@ -10,7 +10,7 @@ from sensorplace.agents.terms import BELIEF_TERMS, CandidateTerms
 from sensorplace.baselines.outlook import Outlook
 from sensorplace.envs import Placement, play
 from sensorplace.interpolation.prior.belief import expected_error
-from sensorplace.interpolation.prior.kernels import PLACING_LEVEL_VARIANCE
+from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import shipped_prior
 from tests.oracles import point_city, random_city, with_counts_scaled
 

@@ -5,7 +5,7 @@ import pytest
 from sensorplace import InputError, compare_temporary, make_policy, place, write_temporary
 from sensorplace.envs.temporary import Days, TemporaryPlacement, play_days
 from sensorplace.interpolation.prior.campaign import CampaignBelief, Counted
-from sensorplace.interpolation.prior.kernels import PLACING_LEVEL_VARIANCE
+from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import shipped_prior
 from sensorplace.interpolation.prior.temporal import DATE_SD, MONTH_SD, SITE_DAY_SD, WEEKDAY_SD
 from tests.oracles import random_city, with_counts_scaled

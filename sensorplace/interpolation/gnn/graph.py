@@ -9,10 +9,16 @@ from scipy.spatial import KDTree
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
-from sensorplace.interpolation.prior.features import TERMS, describe
+from sensorplace.cities.network.flow import FLOW_FEATURES
+from sensorplace.interpolation.prior import spaces
+from sensorplace.interpolation.prior.features import CLASSES, feature_matrix, layout_of
 from sensorplace.interpolation.prior.model import Prior
 
-NODE_FEATURES = (*TERMS[2], "expected", "length", "degree", "on_network", "bare", "not_motor")
+PRIOR_FEATURES = (  # named here, so that a new feature of the prior leaves stored networks as they are
+    *(*CLASSES, "slip_road", "lanes", "lanes_unknown", "lanes_oneway", "speed_limit", "speed_unknown"),
+    *("oneway", "remoteness", "size_nearby", *FLOW_FEATURES),
+)
+NODE_FEATURES = (*PRIOR_FEATURES, "expected", "length", "degree", "on_network", "bare", "not_motor")
 EDGE_FEATURES = (
     *("metres", "radii", "same_stroke", "same_name", "trips", "same_trips", "unlike"),
     *("gap", "source_expected", "target_expected", "on_network"),
@@ -43,20 +49,22 @@ class StreetGraph:
     """One node a segment. It holds no count, and no reference to the streets, so it can be kept with them."""
 
     def __init__(self, streets: Streets, prior: Prior) -> None:
-        features = describe(streets, prior.version)
-        self._parts, self._positions = features.parts, streets.positions
-        self.expected = prior.expected(streets)
+        self._positions, self._region = streets.positions, spaces.region(streets)
+        self._types, self._names = spaces.street_type(streets), spaces.name_groups(streets)
+        self._strokes = None if streets.flow is None else streets.flow.stroke
+        self.expected = prior.street_kernel(streets).expected
         self._on_network = float(streets.adjacency is not None)
         joined = _nearest_neighbours(streets.positions) if streets.adjacency is None else streets.adjacency
         self._adjacency = scipy.sparse.csr_array(joined, dtype=np.float32)
         self._origins = None if streets.flow is None else streets.flow.origins.astype(np.float32)
-        self._own = np.asarray(self._parts["own_features"].linear, np.float32)
+        self._own = spaces.custom_features(streets).astype(np.float32)
 
         degree = np.diff(self._adjacency.indptr)
         shape = np.log1p([shapely.length(np.asarray(streets.geometry)), degree]).T * self._on_network
-        flags = [self._on_network, features.layout == "bare", streets.mode != "motor"]
+        flags = [self._on_network, layout_of(streets) == "bare", streets.mode != "motor"]
+        features = feature_matrix(streets, PRIOR_FEATURES)
         self._nodes = np.column_stack(
-            [features.terms, self.expected, shape - shape.mean(axis=0), np.tile(flags, (len(streets), 1))]
+            [features, self.expected, shape - shape.mean(axis=0), np.tile(flags, (len(streets), 1))]
         ).astype(np.float32)
         self._index = np.stack([self._adjacency.indices, np.repeat(np.arange(len(streets)), degree)])
         chunks = np.array_split(self._index, 1 + degree.sum() // _EDGES_AT_ONCE, axis=1)
@@ -84,11 +92,10 @@ class StreetGraph:
     def _compare(self, sources: IntArray, targets: IntArray) -> FloatArray:
         """EDGE_FEATURES of each pair. What the city has no data for is 0."""
 
-        def apart(space: FloatArray | None) -> FloatArray:
-            return np.asarray(np.linalg.norm(np.asarray(space)[sources] - np.asarray(space)[targets], axis=1))
+        def apart(space: FloatArray) -> FloatArray:
+            return np.asarray(np.linalg.norm(space[sources] - space[targets], axis=1))
 
-        def same(name: str) -> FloatArray:
-            group = self._parts[name].group if name in self._parts else None
+        def same(group: IntArray | None) -> FloatArray:
             return np.zeros(len(sources)) if group is None else group[sources] == group[targets]
 
         trips = np.zeros(len(sources))
@@ -96,8 +103,8 @@ class StreetGraph:
             trips = np.einsum("ij,ij->i", self._origins[sources], self._origins[targets]) ** 2
         source, target = self.expected[sources], self.expected[targets]
         columns = [
-            *(np.log(0.05 + apart(self._positions) / 1000), np.log(0.1 + apart(self._parts["region"].space))),
-            *(same("stroke"), same("name"), trips, trips**3, apart(self._parts["type"].space)),
+            *(np.log(0.05 + apart(self._positions) / 1000), np.log(0.1 + apart(self._region))),
+            *(same(self._strokes), same(self._names), trips, trips**3, apart(self._types)),
             *(np.abs(source - target), source, target, np.full(len(sources), self._on_network)),
         ]
         return np.stack(columns, axis=1, dtype=np.float32)

@@ -60,7 +60,10 @@ class GnnModel:
 
     def __init__(self, gnn: Gnn, readings: Readings) -> None:
         self._gnn, self._streets = gnn, readings.streets
-        kept, key = _GRAPHS.setdefault(self._streets, {}), digest(gnn.prior.expected(self._streets))
+        kept, key = (
+            _GRAPHS.setdefault(self._streets, {}),
+            digest(gnn.prior.street_kernel(self._streets).expected),
+        )
         if key not in kept:
             kept[key] = StreetGraph(self._streets, gnn.prior)
         self._graph = kept[key]
@@ -119,7 +122,7 @@ def load_gnn(path: Path, name: str) -> Gnn:
             require_version(path, about.get("format_version"), VERSION)
             weights = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
         prior = prior_from(about["prior"], name)
-        if about["inputs"] != _INPUTS or prior.version == 1:
+        if about["inputs"] != _INPUTS:
             raise ValueError("it reads other inputs")
         if not all(np.isfinite(each).all() for each in weights.values()):
             raise ValueError("some weights are not numbers")

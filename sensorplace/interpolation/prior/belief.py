@@ -13,7 +13,7 @@ from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.special import ndtr
 
 from sensorplace.arrays import FloatArray, IntArray
-from sensorplace.interpolation.prior.kernels import JITTER, LEVEL_VARIANCE, Kernel
+from sensorplace.interpolation.prior.covariance import JITTER, LEVEL_VARIANCE, Kernel
 from sensorplace.interpolation.prior.temporal import floor_of
 
 _ROWS_AT_ONCE = 2000

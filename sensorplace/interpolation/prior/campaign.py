@@ -16,7 +16,7 @@ from scipy.linalg import blas
 from sensorplace.arrays import BoolArray, FloatArray, IntArray, even_sample
 from sensorplace.cities import Streets
 from sensorplace.interpolation.prior.belief import Belief
-from sensorplace.interpolation.prior.kernels import PLACING_LEVEL_VARIANCE, Kernel
+from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE, Kernel
 from sensorplace.interpolation.prior.model import Prior
 from sensorplace.interpolation.prior.temporal import DATE_SD, MONTH_SD, SITE_DAY_SD, WEEKDAY_SD
 

@@ -13,9 +13,11 @@ from sensorplace.cities.provenance import TrainedOn
 from sensorplace.cities.streets import MODES
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
-from sensorplace.interpolation.prior.features import TERMS, VERSION, KernelFeatures, describe
-from sensorplace.interpolation.prior.kernels import KERNELS, Kernel
-from sensorplace.interpolation.prior.model import CALENDAR, LAYOUTS, Parameters, Prior
+from sensorplace.interpolation.prior.adaptation import fit_variances
+from sensorplace.interpolation.prior.features import FEATURES, LAYOUTS, feature_matrix, layout_of
+from sensorplace.interpolation.prior.kernels import KERNELS
+from sensorplace.interpolation.prior.model import CALENDAR, Parameters, Prior, kernel_of
+from sensorplace.interpolation.prior.proxy_training import ProxyExample, learn_proxy_settings
 from sensorplace.interpolation.prior.temporal import TemporalProfile, fit_temporal_profile, floor_of
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_cities
@@ -32,8 +34,8 @@ class Example(NamedTuple):
     """A city's counts, with its streets as given or without their road attributes."""
 
     city: int
-    mode: str
-    features: KernelFeatures
+    streets: Streets
+    features: FloatArray  # (sensors, FEATURES), around their own mean
     attributes: bool
     profile: TemporalProfile
     logs: FloatArray
@@ -45,7 +47,7 @@ def train_prior(cities: CitySource | Sequence[CitySource], seed: int = 0) -> Pri
     Each mode and layout learns most from its own cities. Of other modes it learns only what a network's
     structure says, since a road class means something else to a cyclist than to a driver.
     """
-    loaded = load_cities(cities)
+    loaded = [city.without_outliers() for city in load_cities(cities)]
     profiles = [_profile(city) for city in loaded]
     examples = [each for at, city in enumerate(loaded) for each in _examples(at, city.streets, profiles[at])]
     rng, fits = np.random.default_rng(seed), []
@@ -64,29 +66,48 @@ def train_prior(cities: CitySource | Sequence[CitySource], seed: int = 0) -> Pri
             means = ((known * np.nan_to_num(fits)).sum(axis=0) + 1e-12 * START_VARIANCE) / (
                 known.sum(axis=0) + 1e-12
             )
-            parameters[mode, layout] = Parameters(_weights(examples, shares), means, calendar)
+            variances = dict(zip(KERNELS, means.tolist(), strict=True))
+            parameters[mode, layout] = Parameters(_weights(examples, shares), variances, calendar)
     origin = [asdict(TrainedOn.of(city, None)) for city in loaded]
-    return Prior(parameters, origin, sorted({city.streets.mode for city in loaded}))
+    prior = Prior(parameters, origin, sorted({city.streets.mode for city in loaded}))
+    return with_proxies(prior, [city for city in loaded if city.streets.proxy is not None], seed)
+
+
+def with_proxies(prior: Prior, cities: Sequence[City], seed: int = 0) -> Prior:
+    """The prior with settings for proxies, learned from `cities`. A city may come once for each proxy."""
+    examples = []
+    for city in cities:
+        streets, profile = city.streets, _profile(city)
+        kernel = prior.street_kernel(streets)
+        examples.append(ProxyExample(city.name, streets, kernel, profile.sensors, profile.volumes))
+    if not examples:
+        return prior
+    origin = {city.name: asdict(TrainedOn.of(city, None)) for city in cities}
+    settings = learn_proxy_settings(examples, np.random.default_rng(seed))
+    return replace(prior, proxy=settings, proxy_cities=list(origin.values()))
 
 
 def _examples(city: int, streets: Streets, profile: TemporalProfile) -> list[Example]:
     """A network with road classes also shows what its structure alone would say."""
-    logs, features = np.log(profile.volumes + floor_of(profile.volumes)), describe(streets)
-    attributes = bool(streets.roads[list(SHARED_FEATURES)].notna().any(axis=None))
-    found = [Example(city, streets.mode, features, attributes, profile, logs)]
-    if features.layout == "network":
+    logs = np.log(profile.volumes + floor_of(profile.volumes))
+
+    def example(streets: Streets, attributes: bool) -> Example:
+        features = feature_matrix(streets, list(FEATURES))[profile.sensors]
+        return Example(city, streets, features - features.mean(axis=0), attributes, profile, logs)
+
+    found = [example(streets, bool(streets.roads[list(SHARED_FEATURES)].notna().any(axis=None)))]
+    if layout_of(streets) == "network":
         tags, given = (
             each.drop(columns=list(SHARED_FEATURES), errors="ignore")
             for each in (streets.tags, streets.given)
         )
-        bare = describe(replace(streets, tags=tags, given=given))
-        found.append(Example(city, streets.mode, bare, False, profile, logs))
+        found.append(example(replace(streets, tags=tags, given=given), False))
     return found
 
 
 def _shares(examples: Sequence[Example], mode: str, layout: str) -> FloatArray:
     """What each example weighs for one mode and layout. A city's bare copy serves where attributes cannot."""
-    kinds = [(each.mode == mode, each.features.layout) for each in examples]
+    kinds = [(each.streets.mode == mode, layout_of(each.streets)) for each in examples]
     with_attributes = {each.city for each in examples if each.attributes}
     shares = np.zeros(len(examples))
     for at, (same_mode, own_layout) in enumerate(kinds):
@@ -99,33 +120,31 @@ def _shares(examples: Sequence[Example], mode: str, layout: str) -> FloatArray:
     return shares
 
 
-def _weights(examples: Sequence[Example], shares: FloatArray) -> FloatArray:
-    """Ridge regression of log volume y on the terms X, over cities c with shares s:
+def _weights(examples: Sequence[Example], shares: FloatArray) -> dict[str, float]:
+    """Ridge regression of log volume y on the features X, over cities c with shares s:
 
     (sum_c s_c X_c' X_c / n_c + ridge) w = sum_c s_c X_c' y_c / n_c
     """
-    gram, moments = RIDGE * np.eye(len(TERMS[VERSION])), np.zeros(len(TERMS[VERSION]))
+    gram, moments = RIDGE * np.eye(len(FEATURES)), np.zeros(len(FEATURES))
     for example, share in zip(examples, shares, strict=True):
-        terms = example.features.terms[example.profile.sensors]
-        terms = terms - terms.mean(axis=0)
-        gram += share * terms.T @ terms / len(terms)
-        moments += share * terms.T @ example.logs / len(terms)
-    return np.asarray(np.linalg.solve(gram, moments))
+        gram += share * example.features.T @ example.features / len(example.logs)
+        moments += share * example.features.T @ example.logs / len(example.logs)
+    return dict(zip(FEATURES, np.linalg.solve(gram, moments).tolist(), strict=True))
 
 
 def _variances(example: Example, examples: Sequence[Example], rng: np.random.Generator) -> FloatArray:
     """Of what the other cities' weights miss in this one. NaN for the parts that it has no data for."""
     others = [each for each in examples if each.city != example.city] or examples
-    features, profile = example.features, example.profile
-    expected = features.terms @ _weights(others, _shares(others, example.mode, features.layout))
-    kernel = Kernel(features, expected, dict.fromkeys(KERNELS[VERSION], START_VARIANCE))
+    streets, profile = example.streets, example.profile
+    weights = _weights(others, _shares(others, streets.mode, layout_of(streets)))
+    kernel = kernel_of(streets, weights, dict.fromkeys(KERNELS, START_VARIANCE))
     order = rng.permutation(len(example.logs))[: SAMPLES * SAMPLE_SIZE]
     samples = [
-        kernel.sample(profile.sensors[some], example.logs[some], profile.noise_variance[some])
+        kernel.observations(profile.sensors[some], example.logs[some], profile.noise_variance[some])
         for some in np.array_split(order, -(-len(order) // SAMPLE_SIZE))
     ]
-    fitted = kernel.fitted(samples, rounds=8).variances
-    return np.array([fitted.get(name, np.nan) for name in KERNELS[VERSION]])
+    fitted = fit_variances(kernel, samples, rounds=8).variances
+    return np.array([fitted.get(name, np.nan) for name in KERNELS])
 
 
 def has_seen(learner: object, streets: Streets) -> bool:

@@ -15,8 +15,7 @@ from sensorplace.envs import Placement, SensorPlacementEnv, play
 from sensorplace.interpolation import Readings, make_interpolator, score
 from sensorplace.interpolation.prior import process
 from sensorplace.interpolation.prior.belief import Belief
-from sensorplace.interpolation.prior.features import TERMS
-from sensorplace.interpolation.prior.kernels import LEVEL_VARIANCE, NOISE
+from sensorplace.interpolation.prior.covariance import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.temporal import fit_temporal_profile
 from sensorplace.interpolation.prior.training import train_prior
 
@@ -24,16 +23,9 @@ PRIOR = make_interpolator("prior")
 
 
 def covariance(kernel, noise=True):
-    """The whole matrix, from the definition of a part."""
-    total = 0
-    for name, (space, linear, power, group) in kernel.parts.items():
-        part = kernel.variances[name] * (noise or name not in NOISE)
-        if space is not None:
-            part = part * np.exp(-np.linalg.norm(space[:, None] - space, axis=2))
-        if linear is not None:
-            part = part * (linear.astype(float) @ linear.astype(float).T) ** power
-        total = total + part * (1 if group is None else group[:, None] == group)
-    return total
+    """The whole matrix. test_kernels.py holds it to the definitions."""
+    rows = np.arange(len(kernel.expected))
+    return kernel.covariance(rows, rows, noise)
 
 
 def fitted(town, sensors):
@@ -41,7 +33,7 @@ def fitted(town, sensors):
     found = process.GaussianProcess(
         kernel, town.streets.positions, sensors, volumes[sensors], np.zeros(len(sensors))
     )
-    return found, kernel.expected, np.log(volumes + 0.05 * volumes[sensors].mean())
+    return found, kernel.expected, np.log(volumes + found.floor)
 
 
 def textbook(full, start, logs, known, asked):
@@ -50,13 +42,18 @@ def textbook(full, start, logs, known, asked):
     return start[asked] + gain @ (logs - start)[known], variance
 
 
+def one_by_one(found, model, sensors):
+    """Each sensor from the others, without the excess variance that its own count has earned it."""
+    mean, variance = np.squeeze([textbook(*model, sensors[sensors != each], [each]) for each in sensors]).T
+    return mean, variance - found.kernel.variance(sensors) + found.adapted.variance(sensors)
+
+
 def test_the_process_agrees_with_the_textbook_formulas(town):
     sensors, rest = np.arange(0, 120, 6), np.arange(1, 120, 6)
     found, expected, logs = fitted(town, sensors)
     model = covariance(found.kernel) + LEVEL_VARIANCE, expected + (logs - expected)[sensors].mean(), logs
     np.testing.assert_allclose(found.predict(rest, spread=True), textbook(*model, sensors, rest), atol=1e-4)
-    one_by_one = [textbook(*model, sensors[sensors != each], [each]) for each in sensors]
-    np.testing.assert_allclose(found.left_out(), np.array(one_by_one)[..., 0].T, atol=1e-4)
+    np.testing.assert_allclose(found.left_out(), one_by_one(found, model, sensors), atol=1e-4)
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -80,8 +77,7 @@ def test_the_scale_of_intervals_follows_the_textbook_misses_and_needs_two_sensor
     sensors = np.arange(0, 120, 6)
     found, expected, logs = fitted(town, sensors)
     full, start = covariance(found.kernel) + LEVEL_VARIANCE, expected + (logs - expected)[sensors].mean()
-    others = [textbook(full, start, logs, sensors[sensors != each], [each]) for each in sensors]
-    mean, variance = np.squeeze(others).T
+    mean, variance = one_by_one(found, (full, start, logs), sensors)
     scale = np.mean(np.abs(logs[sensors] - mean) / variance**0.5) / norm.expect(abs)
     assert found.interval_scale == pytest.approx((19 * scale + 10) / 29, rel=1e-3)
     assert fitted(town, sensors[:1])[0].interval_scale == 1
@@ -131,7 +127,7 @@ def test_the_time_profile_recovers_volumes_despite_gaps():
 def test_training_finds_a_planted_effect_and_its_file_works(town, run, tmp_path):
     lanes = np.log2(town.streets.features["lanes"].fillna(2).to_numpy() / 2)
     city = replace(town, counts=np.outer(100 * np.exp(0.7 * lanes), np.ones(24)).astype(np.float32))
-    weights = dict(zip(TERMS[2], train_prior(city).parameters["motor", "network"].weights, strict=True))
+    weights = train_prior(city).parameters["motor", "network"].weights
     assert max(weights, key=lambda name: abs(weights[name])) == "lanes"
     assert weights["lanes"] == pytest.approx(0.7, abs=0.15)
 
