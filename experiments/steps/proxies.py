@@ -37,7 +37,7 @@ TAUGHT_PROXIES = tuple(each for each in (*USEFUL, *FURTHER) if each.city != "roa
 
 @cache
 def proxy_city(data: Path, case: Case) -> City:
-    """The city with its proxy. Portland's own counts are Strava's, and the measured ones stand beside them."""
+    """The city with its proxy. Portland's own counts are Strava's, and the measured ones stand apart."""
     city = real_city(data, case.city)
     file = "sites.csv" if case.city == "portland" else "segments.parquet"
     proxy = _by_id(city, data / case.city / file)[case.column].to_numpy(float)

@@ -20,7 +20,7 @@ from sensorplace.interpolation.gnn.graph import EDGE_FEATURES, NODE_FEATURES, St
 from sensorplace.interpolation.prior.model import Prior, prior_from
 from sensorplace.interpolation.prior.temporal import fit_temporal_profile, floor_of
 from sensorplace.interpolation.readings import Readings
-from sensorplace.storage import digest, require_version, versioned_json
+from sensorplace.storage import digest, note_inputs, require_version, versioned_json
 
 if TYPE_CHECKING:
     from sensorplace.interpolation.gnn.network import Network
@@ -114,6 +114,7 @@ def shipped_gnn() -> Gnn:
 def load_gnn(path: Path, name: str) -> Gnn:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
+    note_inputs(path)
     try:
         with safetensors.safe_open(path, "numpy") as file:
             about = json.loads((file.metadata() or {}).get("sensorplace", "{}"))

@@ -58,7 +58,7 @@ def train_gnn(cities: CitySource | Sequence[CitySource], steps: int = STEPS, see
 
     from sensorplace.interpolation.gnn.network import Network
 
-    loaded, rng = load_cities(cities), np.random.default_rng(seed)
+    loaded, rng = [city.without_outliers() for city in load_cities(cities)], np.random.default_rng(seed)
     prior = prior_from(train_prior(loaded, seed).content(), "gnn")  # rounded, as it will be stored
     examples = [_example(city, prior) for city in loaded]
     shares = np.array([1 if city.streets.adjacency is None else NETWORK_WEIGHT for city in loaded])
