@@ -9,13 +9,14 @@ from scipy.spatial import KDTree
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
+from sensorplace.cities.features import ROAD_LEVELS
 from sensorplace.cities.network.flow import FLOW_FEATURES
 from sensorplace.interpolation.prior import spaces
-from sensorplace.interpolation.prior.features import CLASSES, feature_matrix, layout_of
+from sensorplace.interpolation.prior.features import feature_matrix, layout_of
 from sensorplace.interpolation.prior.model import Prior
 
 PRIOR_FEATURES = (  # named here, so that a new feature of the prior leaves stored networks as they are
-    *(*CLASSES, "slip_road", "lanes", "lanes_unknown", "lanes_oneway", "speed_limit", "speed_unknown"),
+    *(*ROAD_LEVELS, "slip_road", "lanes", "lanes_unknown", "lanes_oneway", "speed_limit", "speed_unknown"),
     *("oneway", "remoteness", "size_nearby", *FLOW_FEATURES),
 )
 NODE_FEATURES = (*PRIOR_FEATURES, "expected", "length", "degree", "on_network", "bare", "not_motor")

@@ -14,15 +14,12 @@ from scipy.spatial import KDTree
 
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.cities import Streets
+from sensorplace.cities.features import ROAD_LEVELS, scale_roads
 from sensorplace.cities.network.flow import FLOW_FEATURES
 
-CLASSES = ("motorway", "trunk", "primary", "secondary", "tertiary", "unclassified", "residential", "minor")
 LAYOUTS = ("sites", "network", "bare")
 NEIGHBOURS = 10  # segments that count as nearby
 
-_LEVELS = {name: level for level, name in enumerate(CLASSES)} | dict.fromkeys(
-    ("living_street", "service", "pedestrian", "track"), CLASSES.index("minor")
-)
 Result = TypeVar("Result")
 
 
@@ -39,10 +36,10 @@ def once_per_city(function: Callable[[Streets], Result]) -> Callable[[Streets], 
     return cached
 
 
-class ScaledRoads(NamedTuple):
-    """Road attributes, (N,) each. An ordinary street, or an unknown value, is 0, and a big step about 1."""
+class FilledRoads(NamedTuple):
+    """The scaled road attributes, (N,) each, with an unknown value at 0: that of an ordinary street."""
 
-    level: FloatArray  # the place in CLASSES; NaN for any other class
+    level: FloatArray  # the place in ROAD_LEVELS; NaN for any other class
     rank: FloatArray
     link: FloatArray
     lanes: FloatArray
@@ -54,19 +51,15 @@ class ScaledRoads(NamedTuple):
 
 
 @once_per_city
-def roads(streets: Streets) -> ScaledRoads:
-    table = streets.roads
-    road = table["road_class"].astype("string")
-    level = road.str.removesuffix("_link").map(_LEVELS).to_numpy(float, na_value=np.nan)
-    link = road.str.endswith("_link").fillna(False).to_numpy(float)
-    lanes = np.log2(table["lanes"].to_numpy(float).clip(1, 8) / 2)
-    speed = (table["speed_limit"].to_numpy(float).clip(10, 130) - 45) / 20
-    no_lanes, no_speed = np.isnan(lanes), np.isnan(speed)
-    rank, lanes, speed, oneway = np.nan_to_num(
-        [(3.5 - level) / 2, lanes, speed, table["oneway"].to_numpy(float)]
+def roads(streets: Streets) -> FilledRoads:
+    road = scale_roads(streets.roads)
+    lanes, speed, oneway = np.nan_to_num([road.lanes, road.speed, road.oneway])
+    no_lanes, no_speed = np.isnan(road.lanes), np.isnan(road.speed)
+    classes = streets.roads["road_class"].astype("string").where(np.isnan(road.level))
+    other_classes = pd.get_dummies(classes).to_numpy(float)
+    return FilledRoads(
+        road.level, road.rank, road.link, lanes, no_lanes, speed, no_speed, oneway, other_classes
     )
-    other_classes = pd.get_dummies(road.where(np.isnan(level))).to_numpy(float)
-    return ScaledRoads(level, rank, link, lanes, no_lanes, speed, no_speed, oneway, other_classes)
 
 
 @once_per_city
@@ -98,7 +91,7 @@ def _half_flow(name: str, streets: Streets) -> FloatArray:
 
 
 def _is_class(name: str, streets: Streets) -> BoolArray:
-    return np.asarray(roads(streets).level == CLASSES.index(name))
+    return np.asarray(roads(streets).level == ROAD_LEVELS.index(name))
 
 
 def _remoteness(streets: Streets) -> FloatArray:
@@ -115,7 +108,7 @@ def _size_nearby(streets: Streets) -> FloatArray:
 
 
 FEATURES: dict[str, Callable[[Streets], FloatArray | BoolArray]] = {
-    **{name: partial(_is_class, name) for name in CLASSES},
+    **{name: partial(_is_class, name) for name in ROAD_LEVELS},
     "slip_road": lambda streets: roads(streets).link,
     "lanes": lambda streets: roads(streets).lanes,
     "lanes_unknown": lambda streets: roads(streets).no_lanes,

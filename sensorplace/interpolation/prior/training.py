@@ -97,11 +97,9 @@ def _examples(city: int, streets: Streets, profile: TemporalProfile) -> list[Exa
 
     found = [example(streets, bool(streets.roads[list(SHARED_FEATURES)].notna().any(axis=None)))]
     if layout_of(streets) == "network":
-        tags, given = (
-            each.drop(columns=list(SHARED_FEATURES), errors="ignore")
-            for each in (streets.tags, streets.given)
-        )
-        found.append(example(replace(streets, tags=tags, given=given), False))
+        roads = streets.roads.assign(**dict.fromkeys(SHARED_FEATURES, np.nan))
+        given = streets.given.drop(columns=list(SHARED_FEATURES), errors="ignore")
+        found.append(example(replace(streets, roads=roads, given=given), False))
     return found
 
 
