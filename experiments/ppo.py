@@ -10,9 +10,8 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 
 from sensorplace import City, as_policy
-from sensorplace.agents.candidates import CandidatePlacementEnv
-from sensorplace.agents.settings import Settings
-from sensorplace.envs import Policy
+from sensorplace.agents.settings import TrainingSettings
+from sensorplace.envs import CandidatePlacementEnv, Policy
 
 
 class Rows(torch.nn.Module):
@@ -48,7 +47,9 @@ class SharedPolicy(MaskableMultiInputActorCriticPolicy):
         self.action_net = torch.nn.Identity()
 
 
-def ppo_like(settings: Settings, cities: Sequence[City], prior: Path, seconds: float, file: Path) -> Policy:
+def ppo_like(
+    settings: TrainingSettings, cities: Sequence[City], prior: Path, seconds: float, file: Path
+) -> Policy:
     """Trained in the DQN's environment for `seconds` of CPU. Weights that are in `file` are reused."""
     env = CandidatePlacementEnv(
         cities, settings.budget, reward=settings.reward, hidden=settings.hidden, prior=prior

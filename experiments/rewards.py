@@ -11,7 +11,7 @@ from experiments.steps.cities import has_city, real_city
 from experiments.steps.pages import markdown, publish
 from experiments.steps.running import arguments
 from sensorplace import City
-from sensorplace.agents.settings import Settings
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.cities import split_city
 from sensorplace.interpolation import Evaluator, Readings, make_interpolator
 
@@ -57,8 +57,8 @@ def correlations(city: City, split: int, standing: int) -> pd.Series:
                 "20 more trees (the hybrid evaluator)": running.update(after, full=False),
                 "Leaf values refreshed": mae(refreshed),
                 "Leaf values refreshed, then 20 more trees": mae(extended),
-                f"A fresh fit of {Settings.reward_trees} trees (the training default)": evaluator.trial(
-                    chosen, Settings.reward_trees
+                f"A fresh fit of {TrainingSettings.reward_trees} trees (the training default)": evaluator.trial(
+                    chosen, TrainingSettings.reward_trees
                 ),
             }
         )

@@ -7,6 +7,7 @@ import gymnasium
 
 if TYPE_CHECKING:
     from sensorplace.agents.adapter import as_policy
+    from sensorplace.agents.settings import TrainingSettings
     from sensorplace.agents.temporary import train_temporary
     from sensorplace.agents.training import train
     from sensorplace.cities import City, simulate_city
@@ -40,6 +41,7 @@ __all__ = [
     "Constraints",
     "Fieldwork",
     "InputError",
+    "TrainingSettings",
     "as_policy",
     "audit",
     "benchmark",
@@ -67,13 +69,12 @@ __all__ = [
     "write_temporary",
 ]
 
-gymnasium.register("sensorplace/SensorPlacement-v0", entry_point="sensorplace.envs:SensorPlacementEnv")
 gymnasium.register(
-    "sensorplace/CandidatePlacement-v0", entry_point="sensorplace.agents.candidates:CandidatePlacementEnv"
+    "sensorplace/SensorPlacement-v0", "sensorplace.envs:SensorPlacementEnv", kwargs={"update": "continue"}
 )
-gymnasium.register(
-    "sensorplace/TemporaryPlacement-v0", entry_point="sensorplace.envs.temporary:TemporaryPlacementEnv"
-)
+gymnasium.register("sensorplace/SensorPlacement-v1", "sensorplace.envs:SensorPlacementEnv")
+gymnasium.register("sensorplace/CandidatePlacement-v0", "sensorplace.envs:CandidatePlacementEnv")
+gymnasium.register("sensorplace/TemporaryPlacement-v0", "sensorplace.envs:TemporaryPlacementEnv")
 
 # Imported on first use, so that `sensorplace --help` waits for neither pandas nor torch.
 _HOMES = {
@@ -81,6 +82,7 @@ _HOMES = {
     "Constraints": "envs",
     "Fieldwork": "planning.timetable",
     "InputError": "errors",
+    "TrainingSettings": "agents.settings",
     "as_policy": "agents.adapter",
     "audit": "planning.auditing",
     "benchmark": "studies.benchmarking",
@@ -107,9 +109,12 @@ _HOMES = {
     "write_sizing": "reports.size_report",
     "write_temporary": "reports.temporary_report",
 }
+_PACKAGES = ("baselines", "cities", "envs", "interpolation")  # whose names are public too
 
 
 def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"sensorplace.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'sensorplace' has no attribute {name!r}")
     return getattr(importlib.import_module(f"sensorplace.{_HOMES[name]}"), name)

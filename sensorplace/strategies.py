@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sensorplace import baselines
-from sensorplace.agents.terms import lacking
 from sensorplace.agents.trained import TrainedPolicy
 from sensorplace.baselines.adaptive import Reference
 from sensorplace.cities import Streets
 from sensorplace.cities.features import STUDY_SETS
 from sensorplace.envs import Policy
+from sensorplace.envs.terms import lacking
 from sensorplace.errors import InputError, UnsupportedError, choices
 from sensorplace.explain.rule import load_rule
 from sensorplace.interpolation.prior.model import Prior, load_prior, shipped_prior

@@ -1,7 +1,5 @@
 """Small cities and plain, slow ways to compute what the package computes fast."""
 
-from dataclasses import replace
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -50,7 +48,7 @@ def random_city(seed, segments=30, steps=1, varying=0, missing=0.2):
 def with_counts_scaled(city, rows, factor):
     counts = city.counts.copy()
     counts[rows] *= factor
-    return replace(city, counts=counts)
+    return city.with_counts(counts)
 
 
 def open_placement(city, budget, existing=(), seed=0):
@@ -84,3 +82,24 @@ def plain_xgboost(city, sensors):
 def plain_xgboost_mae(city, sensors, held_out):
     rows, counts = observed_table(city, held_out)
     return np.abs(plain_xgboost(city, sensors).predict(rows).clip(0) - counts).mean(dtype=float)
+
+
+def shrinking_steps(city, first, rounds, settings):
+    """After a full fit on the `first` segments, the library's estimates as each of four more is added."""
+    rows, counts = long_table(city, range(len(city.streets)))
+    segments, settings = np.arange(len(rows)) // city.streets.time_steps, settings | {"nthread": 1}
+    seen = ~np.isnan(counts) & (segments < first)
+    booster = xgboost.train(settings, xgboost.DMatrix(rows[seen], counts[seen]), rounds)
+    margins = booster.predict(xgboost.DMatrix(rows), output_margin=True)
+    for k in range(first + 1, first + 5):
+        seen = ~np.isnan(counts) & (segments < k)
+        still = xgboost.train(settings | {"learning_rate": 0}, xgboost.DMatrix(rows[seen], counts[seen]), 1)
+        intercept = float(still.predict(xgboost.DMatrix(rows[:1]), output_margin=True)[0])
+        start = np.float32(0.1) * margins + np.float32(0.9 * intercept)
+        quick = {"learning_rate": max(0.3, settings.get("learning_rate", 0)), "seed_per_iteration": True}
+        booster = xgboost.train(
+            settings | quick, xgboost.DMatrix(rows[seen], counts[seen], base_margin=start[seen]), 15
+        )
+        everywhere = xgboost.DMatrix(rows, base_margin=start)
+        margins = booster.predict(everywhere, output_margin=True)
+        yield k, booster.predict(everywhere).reshape(len(city.streets), -1)

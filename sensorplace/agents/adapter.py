@@ -9,22 +9,22 @@ import numpy as np
 import torch
 from gymnasium import spaces
 
-from sensorplace.agents.signals import observation
-from sensorplace.agents.terms import PORTABLE_TERMS, offer
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.baselines import GreedyPolicy
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement
+from sensorplace.envs.spaces import observation
+from sensorplace.envs.terms import PORTABLE_TERMS, names_of, offer
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation.prior.model import Prior, make_prior
 from sensorplace.storage import digest
 
 
-def as_policy(model: Any, *, terms: Sequence[str] | None = None, prior: Any = None) -> "ModelPolicy":
-    """A trained model of `SensorPlacement-v0` or `CandidatePlacement-v0`, for `benchmark` and `place`.
+def as_policy(model: Any, *, terms: Sequence[Any] | None = None, prior: Any = None) -> "ModelPolicy":
+    """A trained model of `SensorPlacementEnv` or `CandidatePlacementEnv`, for `benchmark` and `place`.
 
     The policy takes the valid action that the model rates highest, so a model that knows no masks obeys
-    them too. A model of `SensorPlacement-v0` fits only its own city. Score it only on splits and cities
+    them too. A model of the first fits only its own city. Score it only on splits and cities
     whose test counts it has not seen: the model does not record what it trained on.
 
     Args:
@@ -67,12 +67,12 @@ def as_policy(model: Any, *, terms: Sequence[str] | None = None, prior: Any = No
         return ModelPolicy(network, (), None)
     if not (isinstance(space, spaces.Dict) and set(space) == {"candidates", "action_mask"}):
         raise InputError(
-            f"The model observes {space}, which is not what SensorPlacement-v0 or CandidatePlacement-v0 "
+            f"The model observes {space}, which is not what SensorPlacement or CandidatePlacement-v0 "
             "gives. For a wrapped environment, write a class with choose(placement)."
         )
     if (env := model.get_env()) is not None:
         terms, prior = terms or env.get_attr("terms", 0)[0], prior or env.get_attr("prior", 0)[0]
-    terms = tuple(terms or PORTABLE_TERMS)
+    terms = tuple(names_of(terms or PORTABLE_TERMS))
     if len(terms) != (columns := space["candidates"].sample().shape[1]):
         raise InputError(f"The model observes {columns} terms, not {len(terms)}. Name them in terms=.")
     return ModelPolicy(network, terms, make_prior(prior or "prior"))
@@ -81,7 +81,7 @@ def as_policy(model: Any, *, terms: Sequence[str] | None = None, prior: Any = No
 @dataclass(frozen=True, eq=False)
 class ModelPolicy(GreedyPolicy):
     network: Any
-    terms: tuple[str, ...]  # none for a model of SensorPlacement-v0
+    terms: tuple[str, ...]  # none for a model of SensorPlacement
     prior: Prior | None
     random_start = False
 
@@ -96,7 +96,7 @@ class ModelPolicy(GreedyPolicy):
             len(streets) + streets.vectors().size,
         ):
             raise UnsupportedError(
-                "a model of SensorPlacement-v0 fits only the city that it was trained on. "
+                "a model of SensorPlacement fits only the city that it was trained on. "
                 "For other cities, train one on CandidatePlacement-v0."
             )
 

@@ -1,7 +1,8 @@
 """Stable-Baselines3's DQN, made to respect action masks."""
 
 import copy
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -12,7 +13,7 @@ from torch import nn
 from torch.nn.functional import huber_loss
 
 from sensorplace.agents.replay import Replay
-from sensorplace.agents.settings import Settings
+from sensorplace.agents.settings import TrainingSettings
 
 _MASKED = -1e9  # finite, since 0 x -inf is NaN
 _STEPS_PER_UPDATE = 2
@@ -46,22 +47,23 @@ class MaskedPolicy(BasePolicy):
 
 
 class MaskedDQN(DQN):
-    """Double DQN. Warm-up, exploration, greedy choice and target see valid actions only."""
+    """DQN, plain or double. Warm-up, exploration, greedy choice and target see valid actions only."""
 
     policy: Any
     replay_buffer: Any
 
-    def __init__(self, env: VecEnv, network: nn.Module, settings: Settings, steps_done: int = 0) -> None:
+    def __init__(self, env: VecEnv, network: nn.Module, settings: TrainingSettings) -> None:
         self._shared = shared = settings.network != "flat"
         self._trials = settings.trials if shared else 0
-        self._rng = np.random.default_rng([settings.seed, steps_done])
+        self._rng = np.random.default_rng(settings.seed)
+        self._double = settings.double
         self._warm_up = min(settings.steps // 20, 500)
         super().__init__(
             MaskedPolicy,  # type: ignore[arg-type]
             env,
             learning_rate=lambda remaining: settings.learning_rate * (0.1 + 0.9 * remaining),
             buffer_size=min(settings.replay, settings.steps),
-            learning_starts=steps_done + self._warm_up,  # a resumed run refills its replay first
+            learning_starts=self._warm_up,
             batch_size=settings.batch,
             tau=0.02,
             gamma=settings.gamma,
@@ -76,7 +78,6 @@ class MaskedDQN(DQN):
             seed=int(self._rng.integers(2**31 - env.num_envs)),
             device="cpu",
         )
-        self.num_timesteps = steps_done
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -108,15 +109,14 @@ class MaskedDQN(DQN):
         return actions, actions
 
     def targets(self, batch: dict[str, torch.Tensor]) -> torch.Tensor:
-        """r + gamma Q'(s', a'), where the network being trained picks a' among the valid actions."""
-        inputs = batch["next_inputs"]
+        """r + gamma Q'(s', a'), where a' is the best valid action by Q' or, in double Q-learning, by Q."""
+        inputs, policy = batch["next_inputs"], self.policy
         with torch.no_grad():
-            best = self.policy.masked_values(
-                {"candidates": inputs, "action_mask": batch["next_mask"]}
-            ).argmax(1, True)
-            if self._shared:  # the other rows do not matter
+            values = (policy.q_net if self._double else policy.q_net_target)(inputs)
+            best = torch.where(batch["next_mask"] > 0, values, _MASKED).argmax(1, True)
+            if self._double and self._shared:  # the other rows do not matter
                 inputs, best = inputs.take_along_dim(best[..., None], dim=1), torch.zeros_like(best)
-            later = self.policy.q_net_target(inputs).gather(1, best)[:, 0]
+            later = (policy.q_net_target(inputs) if self._double else values).gather(1, best)[:, 0]
         return torch.addcmul(batch["reward"], 1 - batch["done"], later, value=self.gamma)
 
     def train(self, gradient_steps: int, batch_size: int = 100) -> None:
@@ -142,3 +142,42 @@ class MaskedDQN(DQN):
             nn.utils.clip_grad_norm_(policy.q_net.parameters(), self.max_grad_norm)
             policy.optimizer.step()
             self.logger.record_mean("train/loss", loss.item())
+
+    def state(self) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+        """All that the rest of a run depends on, between two episodes: plain numbers, and tensors."""
+        tensors = {f"dqn/{name}": value for name, value in self.policy.state_dict().items()}
+        for index, state in self.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer/{index}/{name}": value for name, value in state.items()}
+        for kind, ring in self.replay_buffer.rings.items():
+            tensors |= {f"{kind}/{name}": value for name, value in ring.tensors().items()}
+        numbers = {
+            "steps": self.num_timesteps,
+            "epsilon": self.exploration_rate,
+            "generator": self._rng.bit_generator.state,
+            "episode": self.get_env().get_attr("episode", 0)[0],  # type: ignore[union-attr]
+        }
+        return numbers, tensors | {"torch/generator": torch.get_rng_state()}
+
+    def restore(self, numbers: Mapping[str, Any], tensors: Mapping[str, torch.Tensor]) -> None:
+        """The reverse of `state`."""
+
+        def part(prefix: str) -> dict[str, torch.Tensor]:
+            return {
+                name.removeprefix(prefix): each for name, each in tensors.items() if name.startswith(prefix)
+            }
+
+        self.policy.load_state_dict(part("dqn/"))
+        optimizer = self.policy.optimizer.state_dict()
+        states = {index: part(f"optimizer/{index}/") for index in optimizer["param_groups"][0]["params"]}
+        self.policy.optimizer.load_state_dict(optimizer | {"state": {i: x for i, x in states.items() if x}})
+        self.num_timesteps, self._n_calls = numbers["steps"], numbers["steps"] // self.n_envs
+        if "generator" not in numbers:  # nor is there a replay, which must fill first
+            self.learning_starts += self.num_timesteps
+            return
+        for kind, ring in self.replay_buffer.rings.items():
+            ring.restore(part(f"{kind}/"))
+        self.exploration_rate, self._rng.bit_generator.state = numbers["epsilon"], numbers["generator"]
+        torch.set_rng_state(tensors["torch/generator"])
+        env, (number, favourites) = cast(VecEnv, self.get_env()), numbers["episode"]
+        env.set_attr("episode", (number - 1, []))
+        env.set_attr("favourites", favourites)

@@ -1,4 +1,4 @@
-"""What the DQN adds to `CandidatePlacementEnv`: trials of several candidates, and the flat network's view."""
+"""The environments as the DQN plays them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,72 +6,80 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from sensorplace.agents.candidates import CandidatePlacementEnv
-from sensorplace.agents.signals import Observation, log_error, step_weight
-from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.agents.policy import LearnedPolicy
+from sensorplace.agents.settings import TrainingSettings
+from sensorplace.agents.trials import Trials
+from sensorplace.arrays import FloatArray
+from sensorplace.cities import City
+from sensorplace.envs import CandidatePlacementEnv, SensorPlacementEnv
+from sensorplace.envs.spaces import Observation, observation, observation_space
+from sensorplace.interpolation import Interpolator, make_interpolator
+from sensorplace.interpolation.boosting.booster import Boosting
 
 
-class EverySegment(CandidatePlacementEnv):
-    """For the flat network: the pool is the whole city, and a candidate's one input is b."""
+class SensorsOnly(gymnasium.ObservationWrapper[Observation, Any, FloatArray]):
+    """For the flat network: b of the state [b, vec(X')]. X' never changes, so the network holds it."""
 
-    def _draw_pool(self, offer: Sequence[int]) -> IntArray:
-        return np.arange(len(self.segments))
+    env: SensorPlacementEnv
 
-    def _inputs(self) -> FloatArray:
-        super()._inputs()
-        return np.isin(self.segments, self.env.placement.sensors).astype(np.float32)[:, None]
+    def __init__(self, env: SensorPlacementEnv) -> None:
+        super().__init__(env)
+        self.offered = np.arange(len(env.city.streets))
+        self.observation_space = observation_space(len(self.offered), 1)
+
+    def observation(self, state: FloatArray) -> Observation:
+        return observation(state[: len(self.offered), None], self.env.action_masks())
 
 
-class Trials(gymnasium.Wrapper[Observation, Any, Observation, Any]):
-    """Scores some actions side by side, which tells them apart far sooner than the one that is taken.
+class Episodes(Trials):
+    """Each episode is drawn from its number, so that a resumed run meets those of an unbroken one.
 
-    Before a step, the agent may set `shortlist` to the actions that it wants tried. They come back in
-    `info["trials"]`, as their inputs and their returns up to a shared constant. It may also set `favourites`
-    to segments that it wants on offer.
+    Attributes:
+        favourites: segments that the agent wants on offer from the next episode on.
+        episode: the present one's number, and the favourites that it began with.
     """
 
-    env: CandidatePlacementEnv
-
-    def __init__(self, env: CandidatePlacementEnv, gamma: float) -> None:
-        super().__init__(env)
-        self._gamma = gamma
-        self.shortlist: IntArray | None = None
-        self.favourites: IntArray = np.zeros(0, dtype=np.int64)
+    def __init__(self, env: gymnasium.Env[Observation, Any], settings: TrainingSettings, worker: int) -> None:
+        super().__init__(env, settings.gamma)
+        self._seed = [settings.seed, worker]
+        self.favourites: list[int] = []
+        self.episode: tuple[int, list[int]] = (-1, [])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        self._waiting: list[tuple[int, IntArray, FloatArray]] = []
-        self._seen, info = self.env.reset(seed=seed, options={"offer": self.favourites})
-        return self._seen, info
+        self.episode = self.episode[0] + 1, self.favourites
+        seed = int(np.random.default_rng([*self._seed, self.episode[0]]).integers(2**31))
+        return super().reset(seed=seed, options={"offer": self.favourites})
 
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        trials, shortlist, self.shortlist = [], self.shortlist, None
-        if shortlist is not None:
-            inputs = self._seen["candidates"][shortlist]
-            if self.env.reward == "expected":
-                trials.append((inputs, self.env.expected_rewards(shortlist)))
-            else:
-                self._waiting.append(
-                    (len(self.env.env.placement.sensors), self.env.segments[shortlist], inputs)
-                )
-        self._seen, reward, terminated, truncated, info = self.env.step(action)
-        if terminated:
-            trials += [(inputs, self._counterfactual_returns(*tried)) for *tried, inputs in self._waiting]  # type: ignore[arg-type]
-        return self._seen, reward, terminated, truncated, info | {"trials": trials}
 
-    def _counterfactual_returns(self, placed: int, segments: IntArray) -> FloatArray:
-        """The return on validation of each of `segments`, in place of the sensor that was chosen.
+def make_episodes(policy: LearnedPolicy, cities: Sequence[City], worker: int = 0) -> Episodes:
+    """What `policy` trains on, in this process or in a worker."""
+    settings = policy.settings
+    shared: dict[str, Any] = {
+        "budget": settings.budget,
+        "split": settings.split,
+        "refit_every": settings.refit_every,
+        "update": settings.update,
+        "reward": settings.reward,
+        "interpolator": rewarding(settings),
+    }
+    if settings.network == "flat":
+        return Episodes(SensorsOnly(SensorPlacementEnv(cities[0], **shared)), settings, worker)
+    env = CandidatePlacementEnv(
+        cities,
+        pool=max(settings.pool, 2 * settings.budget),
+        terms=policy.terms,
+        hidden=settings.hidden,
+        prior=policy.prior or settings.prior or "prior",
+        **shared,
+    )
+    return Episodes(env, settings, worker)
 
-        Discounting by gamma equals stopping after each step with chance 1 - gamma. So all are followed by
-        the same few sensors that did follow, and their differences are free of that noise.
-        """
-        city = self.env.env
-        sensors = city.placement.sensors
-        end = placed + (self.np_random.geometric(1 - self._gamma) if self._gamma < 1 else len(sensors))
-        others, errors = np.delete(sensors[:end], placed), []
-        for segment in segments:
-            # One that was chosen later trades places with the one that was chosen now.
-            tried = sensors[:end] if segment in others else np.append(others, segment)
-            errors.append(log_error(city.evaluator.trial(tried), self.env.first_mae))
-        return -step_weight(placed) * np.array(errors)
+
+def rewarding(settings: TrainingSettings) -> Interpolator:
+    """The interpolator behind the rewards: a boosted one is cut short."""
+    interpolator = make_interpolator(settings.interpolator)
+    if settings.reward_trees and isinstance(interpolator, Boosting):
+        return interpolator.shortened(settings.reward_trees)
+    return interpolator

@@ -1,23 +1,22 @@
 """Running the DQN: its worker processes, its callbacks and its log."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.utils import get_latest_run_id
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
-from sensorplace.agents.candidates import CandidatePlacementEnv
-from sensorplace.agents.checkpoints import Checkpoints
+from sensorplace.agents.checkpoints import Checkpoints, Stored
 from sensorplace.agents.dqn import MaskedDQN
-from sensorplace.agents.episodes import Trials
+from sensorplace.agents.episodes import make_episodes
 from sensorplace.agents.policy import LearnedPolicy
+from sensorplace.cities import City
 from sensorplace.errors import InputError
 from sensorplace.processes import watched_workers
 from sensorplace.progress import progress
@@ -28,25 +27,25 @@ RUN_NAME = "DQN"  # of a run's folder for TensorBoard, before its number
 
 def learn(
     policy: LearnedPolicy,
-    make_env: Callable[[], CandidatePlacementEnv],
+    cities: Sequence[City],
     keeper: Checkpoints,
-    stored: dict[str, torch.Tensor] | None,
+    stored: Stored | None,
     callback: Any,
     logger: Logger,
     *,
     resumable: bool,
 ) -> None:
-    """Train `policy.network` in place, from the checkpoint's tensors `stored` if there are any."""
+    """Train `policy.network` in place, from the checkpoint `stored` if there is one."""
     settings = policy.settings
     given = callback if isinstance(callback, list | tuple) else [callback] * (callback is not None)
     callbacks = [each if isinstance(each, BaseCallback) else ConvertCallback(each) for each in given]
-    done = policy.curve[-1]["step"] if policy.curve else 0
+    done = 0 if stored is None else stored.record["state"]["steps"]
     with (
         watched_workers(resumable=resumable, spawns=settings.envs > 1),
-        _vector(partial(_with_trials, make_env, settings.gamma), settings.envs) as vector,
+        _vector(partial(make_episodes, policy, cities), settings.envs) as vector,
         progress("Training", settings.steps, done) as keeper.advance,
     ):
-        model = MaskedDQN(vector, policy.network, settings, done)
+        model = MaskedDQN(vector, policy.network, settings)
         model.set_logger(logger)
         if stored is not None:
             keeper.restore(model, stored)
@@ -72,17 +71,13 @@ def open_logger(tensorboard_log: str | Path | None) -> Iterator[Logger]:
         logger.close()
 
 
-def _with_trials(make_env: Callable[[], CandidatePlacementEnv], gamma: float) -> Trials:
-    return Trials(make_env(), gamma)
-
-
 @contextmanager
-def _vector(make_env: Callable[[], Any], count: int) -> Iterator[VecEnv]:
-    first = make_env()  # here, so that bad settings are reported once and not by each worker
+def _vector(make_env: Callable[[int], Any], count: int) -> Iterator[VecEnv]:
+    first = make_env(0)  # here, so that bad settings are reported once and not by each worker
     if count == 1:
         yield DummyVecEnv([lambda: first])
         return
-    vector = SubprocVecEnv([make_env] * count, "spawn")
+    vector = SubprocVecEnv([partial(make_env, worker) for worker in range(count)], "spawn")
     try:
         yield vector
     finally:  # closing would wait for the answer of a worker that may be dead

@@ -3,7 +3,7 @@
 import torch
 from torch import nn
 
-from sensorplace.agents.settings import Settings
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.errors import InputError
 from sensorplace.plugins import load_plugin
 
@@ -53,18 +53,18 @@ class FlatNetwork(nn.Module):
         return torch.as_tensor(self.layers[1:](first))
 
 
-def make_network(settings: Settings, terms: int, vectors: torch.Tensor | None = None) -> nn.Module:
+def make_network(settings: TrainingSettings, terms: int, vectors: torch.Tensor | None = None) -> nn.Module:
     """A fresh network. A user's own is built as `Name(terms)` and used as the shared one is."""
     if settings.network == "shared":
         return SharedNetwork(terms, settings.width, settings.dropout)
     if settings.network == "flat" and vectors is not None:
         return FlatNetwork(vectors, settings.width, settings.dropout)
-    own = load_plugin(settings.network)
+    custom = load_plugin(settings.network)
     remedy = "It must be a torch.nn.Module, built as Name(terms), that maps (..., terms) to (...)."
-    if not (isinstance(own, type) and issubclass(own, nn.Module)):
+    if not (isinstance(custom, type) and issubclass(custom, nn.Module)):
         raise InputError(f'"{settings.network}" is no network. {remedy}')
     try:
-        network = own(terms)
+        network = custom(terms)
         shape = tuple(network.eval()(torch.zeros(2, 3, terms)).shape)
     except (TypeError, RuntimeError) as error:
         raise InputError(f'"{settings.network}" fails ({error}). {remedy}') from error

@@ -12,17 +12,18 @@ import safetensors.torch
 import torch
 
 from sensorplace.agents.networks import FlatNetwork, make_network
-from sensorplace.agents.settings import Settings
-from sensorplace.agents.terms import describe
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.trained import TrainedPolicy, read_origin
 from sensorplace.arrays import FloatArray
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement
+from sensorplace.envs.terms import column_terms, describe
 from sensorplace.errors import InputError, UnsupportedError
+from sensorplace.migrations import read_upgraded
 from sensorplace.processes import one_thread
-from sensorplace.storage import csv_text, digest, read_versioned_json, versioned_json
+from sensorplace.storage import csv_text, digest, versioned_json
 
-FORMAT_VERSION = 2  # a policy that has nothing of format 2 is written as 1, exactly as it was read
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,20 +31,27 @@ class LearnedPolicy(TrainedPolicy):
     """Choose the candidate with the highest Q-value."""
 
     network: torch.nn.Module
-    settings: Settings
+    settings: TrainingSettings
     curve: list[dict[str, Any]] = field(default_factory=list)  # one entry a checkpoint
     data: dict[str, str] = field(default_factory=dict)  # hashes of what it was trained from
     search: dict[str, float] | None = None  # in one city: a random search's evaluations and validation_mae
 
     def check(self, streets: Streets) -> None:
-        super().check(streets)
-        if isinstance(self.network, FlatNetwork):
-            own, theirs = self.network.vectors.numpy(), streets.vectors()
-            if own.shape != theirs.shape or not np.allclose(own, theirs, atol=1e-3):
-                raise UnsupportedError(
-                    f"a flat network fits only the city that it was trained on ({self.cities[-1].name}). "
-                    "Train one with --network shared."
-                )
+        """A flat network keeps the X' that it learned with, so it only needs the same segments in order."""
+        if not isinstance(self.network, FlatNetwork):
+            super().check(streets)
+            return
+        trained, present = self.network.vectors.numpy(), streets.vectors()
+        columns = [
+            (self.terms.index(name), column_terms(streets).index(name)) for name in ("city:x", "city:y")
+        ]
+        if len(trained) != len(present) or not all(
+            np.allclose(trained[:, i], present[:, j], atol=1e-3) for i, j in columns
+        ):
+            raise UnsupportedError(
+                f"a flat network fits only the city that it was trained on ({self.cities[-1].name}). "
+                "Train one with --network shared."
+            )
 
     def scores(self, placement: Placement) -> FloatArray:
         if not isinstance(self.network, FlatNetwork):
@@ -56,6 +64,9 @@ class LearnedPolicy(TrainedPolicy):
     def values(self, inputs: FloatArray) -> FloatArray:
         with torch.no_grad(), one_thread():
             return np.asarray(self.network(torch.from_numpy(inputs)[None])[0])
+
+    def plugins(self) -> list[str]:
+        return [*self.terms, self.settings.network]
 
     def files(self) -> dict[str, str | bytes]:
         weights = safetensors.torch.save(self.network.state_dict())
@@ -70,17 +81,16 @@ class LearnedPolicy(TrainedPolicy):
             "curve": self.curve,
             **({"search": self.search} if self.search else {}),
         }
-        plain = not (self.prior or self.search) and self.settings.in_format_1
         return {
             "weights.safetensors": weights,
             "learning_curve.csv": csv_text(pd.DataFrame(self.curve)),
-            "policy.json": versioned_json("policy", 1 if plain else FORMAT_VERSION, content),
+            "policy.json": versioned_json("policy", FORMAT_VERSION, content),
         }
 
 
 def load_policy(folder: Path) -> LearnedPolicy:
     with opened(folder, "policy", FORMAT_VERSION) as (content, weights):
-        settings = Settings(**content["settings"])
+        settings = TrainingSettings(**content["settings"])
         network = make_network(settings, len(content["terms"]), weights.get("vectors"))
         network.load_state_dict(weights)
         return LearnedPolicy(
@@ -97,7 +107,7 @@ def load_policy(folder: Path) -> LearnedPolicy:
 @contextmanager
 def opened(folder: Path, kind: str, version: int) -> Iterator[tuple[dict[str, Any], dict[str, torch.Tensor]]]:
     """A policy folder's JSON and safetensors, never a pickle. What fails in the block counts as damage."""
-    content = read_versioned_json(folder / "policy.json", kind, version)
+    content = read_upgraded(folder / "policy.json", kind, version)
     try:
         stored = (folder / "weights.safetensors").read_bytes()
         if digest(stored) != content["weights"]:

@@ -29,6 +29,16 @@ class Ring:
         rows = rng.integers(len(self), size=size)
         return {name: torch.from_numpy(array[rows]).float() for name, array in self.arrays.items()}
 
+    def tensors(self) -> dict[str, torch.Tensor]:
+        filled = {name: torch.from_numpy(array[: len(self)]) for name, array in self.arrays.items()}
+        return filled | {"added": torch.tensor(self._added)}
+
+    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
+        self._added = int(tensors.pop("added"))
+        for name, tensor in tensors.items():
+            self.arrays[name] = np.zeros((self._capacity, *tensor.shape[1:]), tensor.numpy().dtype)
+            self.arrays[name][: len(self)] = tensor.numpy()
+
 
 class Replay(BaseBuffer):
     """Transitions, and trials of several candidates from one state. X' is in neither.
@@ -43,6 +53,7 @@ class Replay(BaseBuffer):
         self._per_action = per_action
         self.transitions = Ring(buffer_size)
         self.trials = Ring(buffer_size)
+        self.rings = {"transitions": self.transitions, "trials": self.trials}
 
     def add(self, *step: Any, **_: Any) -> None:
         before, after, actions, rewards, dones, infos = step

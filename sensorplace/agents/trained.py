@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from sensorplace.agents.terms import TERMS, lacking, offer
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import GreedyPolicy
 from sensorplace.cities import City, Streets
 from sensorplace.cities.provenance import TrainedOn
 from sensorplace.envs import Placement
-from sensorplace.errors import UnsupportedError
+from sensorplace.envs.terms import describe, lacking, offer
+from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation.prior.model import Prior, prior_from
-from sensorplace.storage import write_files
+from sensorplace.outputs import write_output
+from sensorplace.plugins import Named, is_plugin
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,11 +29,11 @@ class TrainedPolicy(GreedyPolicy):
     prior: Prior | None = None  # behind its terms from the belief; stored with it, so that it never changes
     pool: int | None = None  # candidates that it chooses from; None for all
     random_start = False
+    kind = "policy"  # of output
 
     def __post_init__(self) -> None:
         for name in self.terms:
-            if name not in TERMS and not name.startswith("city:"):
-                raise ValueError(f'unknown term "{name}"')
+            describe(name)
         if self.pool is not None and not (isinstance(self.pool, int) and self.pool > 0):
             raise ValueError("its pool must be a whole number above 0")
 
@@ -62,8 +63,23 @@ class TrainedPolicy(GreedyPolicy):
     def files(self) -> dict[str, str | bytes]:
         """What stores this policy, by file name."""
 
-    def save(self, folder: str | Path) -> None:
-        write_files(Path(folder), self.files())
+    def save(self, folder: str | Path, overwrite: bool = False) -> None:
+        """Write its files. A finished policy in `folder` is replaced only with `overwrite`."""
+        self.require_importable()
+        write_output(self.kind, Path(folder), self.files(), overwrite=overwrite)
+
+    def require_importable(self) -> None:
+        """A stored policy holds the names of the user's functions, by which it must find them again."""
+        for name in self.plugins():
+            if isinstance(name, Named) and not is_plugin(str(name)):
+                raise InputError(
+                    f"The policy cannot be stored, because {name} cannot be imported by name. Define it "
+                    "at the top level of a module."
+                )
+
+    def plugins(self) -> list[str]:
+        """The names of all that it needs in order to choose."""
+        return self.terms
 
     def own_split(self, city: City) -> int | None:
         """The one split of `city` on which this policy may be scored, or None if there is no such limit."""
@@ -71,14 +87,15 @@ class TrainedPolicy(GreedyPolicy):
             if each.split is not None and each.is_about(city.streets):
                 if not each.has_the_splits_of(city):
                     raise UnsupportedError(
-                        f"the policy was trained on another version of this city ({each.name}), whose splits "
-                        "differ, so it has seen test segments of every split. Train it on this version."
+                        f"the policy was trained on other splits of this city ({each.name}), from other "
+                        "data or an older release, so it has seen test segments of every split. "
+                        "Train it again."
                     )
                 return each.split
         return None
 
     def origin(self) -> dict[str, Any]:
-        """The part that policy.json and rule.json share. Format 2 adds the belief."""
+        """The part that policy.json and rule.json share."""
         origin = {"cities": [asdict(each) for each in self.cities], "lenient": self.lenient}
         return origin if self.prior is None else origin | {"pool": self.pool, "prior": self.prior.content()}
 

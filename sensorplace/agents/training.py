@@ -1,48 +1,53 @@
 """Training an agent, from cities to a policy."""
 
 import copy
-import os
+import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
 from sensorplace.agents import checkpoints
-from sensorplace.agents.candidates import CandidatePlacementEnv, environment
-from sensorplace.agents.episodes import EverySegment
 from sensorplace.agents.learning import learn, open_logger
 from sensorplace.agents.networks import make_network
 from sensorplace.agents.policy import LearnedPolicy, load_policy
-from sensorplace.agents.settings import FOR_OTHER_CITIES, FOR_OTHER_CITIES_1, Settings
-from sensorplace.agents.signals import rewarding
-from sensorplace.agents.terms import column_terms, term_names
+from sensorplace.agents.settings import TrainingSettings, preset_of
 from sensorplace.baselines import RandomSearch
-from sensorplace.baselines.outlook import can_imagine
 from sensorplace.cities import City, split_city
 from sensorplace.cities.provenance import TrainedOn
+from sensorplace.cities.splits import regrouping
 from sensorplace.envs import Placement, SensorPlacementEnv, play
-from sensorplace.errors import InputError, UnsupportedError, choices
+from sensorplace.envs.candidates import environment
+from sensorplace.envs.expected_error import supports_lookahead
+from sensorplace.envs.rewards import is_built_in
+from sensorplace.envs.terms import BELIEF_TERMS, column_terms, lacking, names_of, term_names
+from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation import make_interpolator
-from sensorplace.interpolation.interpolators import identity
-from sensorplace.interpolation.prior.model import make_prior
+from sensorplace.interpolation.prior.model import Prior, make_prior
+from sensorplace.outputs import claim
 from sensorplace.processes import one_blas_thread, one_thread
 from sensorplace.reading.load import CitySource, load_cities
-from sensorplace.storage import digest, require_same_run, require_writable
+from sensorplace.storage import digest, require_same_run
+
+# Stored under a name that need not lead back to the file or the object, so a resumed run must be given them.
+_SOURCES = ("interpolator", "prior", "reward", "network", "terms")
 
 
 def train(
     cities: CitySource | Sequence[CitySource],
     out: str | Path | None = None,
     *,
+    preset: str | None = None,
+    settings: TrainingSettings | None = None,
     start: LearnedPolicy | None = None,
     resume: bool = False,
+    overwrite: bool = False,
     callback: Any = None,
     tensorboard_log: str | Path | None = None,
-    **settings: Any,
+    **changes: Any,
 ) -> LearnedPolicy:
     """Train a DQN on one city or several, and return the checkpoint that was best on validation.
 
@@ -52,11 +57,15 @@ def train(
     Args:
         cities: with several, the agent learns from the features that they share.
         out: the policy folder to write. While training runs, it holds a checkpoint.
+        preset: `"paper"` for the study's agent. By default `"one-city"` or `"other-cities"`, as above.
+        settings: all settings at once, in place of a preset.
         start: a policy to fine-tune. Its network, terms and prior are kept.
-        resume: go on from the checkpoint in `out`, if there is one.
+        resume: go on from the checkpoint in `out`, if there is one. The result is that of an unbroken run.
+        overwrite: replace a finished policy in `out`.
         callback: as in Stable-Baselines3: a callback, a list of them, or a function.
         tensorboard_log: a folder for TensorBoard's curves of loss, reward and validation MAE.
-        **settings: fields of `Settings`, such as `budget`, `steps`, `split`, `seed` and `interpolator`.
+        **changes: fields of `TrainingSettings`, such as `budget`, `steps`, `split` and `seed`. `reward`,
+            `interpolator`, `network` and each of `terms` may be an object of your own.
 
     Returns:
         The policy, with its learning curve in `curve`.
@@ -65,76 +74,84 @@ def train(
         >>> train("demo:60", budget=3, steps=12, pool=8, trials=2).curve[-1]["step"]
         12
     """
-    loaded, folder = load_cities(cities), None if out is None else Path(out)
-    if folder is not None:
-        require_writable(folder)
-    record, tensors, finished = _earlier_work(folder) if resume and folder is not None else (None, None, None)
-    interpolator = make_interpolator(settings.get("interpolator", Settings.interpolator))
-    chosen = _settings(settings, len(loaded), start, record is not None and record["format_version"] == 1)
-    if "reward" not in settings and (chosen.network == "flat" or not can_imagine(interpolator)):
-        chosen = replace(chosen, reward="validation")
+    loaded = [city.without_outliers() for city in load_cities(cities)]
+    folder = None if out is None else Path(out)
+    if settings is not None and preset is not None:
+        raise InputError("Give a preset or settings, not both. TrainingSettings.of(preset) makes a preset's.")
+    path, earlier, kept = _earlier_work(folder) if resume and folder is not None else (None, {}, None)
+    given = (vars(settings) if settings else dict(preset_of(preset or "one-city"))) | changes
+    chosen = _settings(given, preset, len(loaded), start, earlier)
+    interpolator = make_interpolator(chosen.interpolator)
     envs = [
-        environment(city, chosen.budget, chosen.split, chosen.refit_every, interpolator) for city in loaded
+        environment(city, chosen.budget, chosen.split, interpolator=interpolator, reward=chosen.reward)
+        for city in loaded
     ]
 
-    with one_thread(), one_blas_thread():
+    inputs = [file for city in loaded for file in city.files]
+    claimed = nullcontext() if folder is None else claim("policy", folder, inputs, overwrite or resume)
+    with claimed, one_thread(), one_blas_thread():
         torch.manual_seed(chosen.seed)
         policy = _untrained(loaded, chosen, start)
-        _require_storable(policy)
-        if record is not None:
-            require_same_run(record["path"], record["run"], _run(policy))
-            if finished is not None:
-                return finished
-            policy.curve.extend(record["curve"])
+        _require_storable(policy, folder)
+        run = _run(policy)
+        if path is not None:
+            require_same_run(
+                path, earlier, {key: run[key] for key in run if key in earlier or key != "the prior"}
+            )
+        if isinstance(kept, LearnedPolicy):
+            return kept
+        policy.curve.extend(kept.record["curve"] if kept else [])
         with open_logger(tensorboard_log) as logger:
-            episodes = _episodes(policy, loaded, interpolator)
-            keeper = checkpoints.Checkpoints(policy, envs, folder, _run(policy))
-            learn(policy, episodes, keeper, tensors, callback, logger, resumable=folder is not None)
-        if len(loaded) == 1 and not chosen.portable:
+            keeper = checkpoints.Checkpoints(policy, envs, folder, run)
+            learn(policy, loaded, keeper, kept, callback, logger, resumable=folder is not None)
+        if len(loaded) == 1 and not chosen.portable and is_built_in(envs[0].reward):
             policy = replace(policy, search=_random_search(envs[0], policy))
-    if folder is not None:
-        policy.save(folder)
-        (folder / checkpoints.FILE).unlink(missing_ok=True)
+        if folder is not None:
+            policy.save(folder, overwrite=True)
+            (folder / checkpoints.FILE).unlink(missing_ok=True)
     return policy
 
 
-def _earlier_work(folder: Path) -> tuple[Any, dict[str, torch.Tensor] | None, LearnedPolicy | None]:
-    """The record of a stopped or a finished run, and its tensors or its policy."""
+def _earlier_work(
+    folder: Path,
+) -> tuple[Path | None, dict[str, Any], checkpoints.Stored | LearnedPolicy | None]:
+    """The file of a stopped or a finished run, what it was run with, and its checkpoint or its policy."""
     if (path := folder / checkpoints.FILE).exists():
-        record, tensors = checkpoints.read_checkpoint(path)
-        return record | {"path": path}, tensors, None
-    if not (path := folder / "policy.json").exists():
-        return None, None, None
-    policy = load_policy(folder)
-    return (
-        {"format_version": 2 - policy.settings.in_format_1, "run": _run(policy), "path": path},
-        None,
-        policy,
-    )
+        stored = checkpoints.read_checkpoint(path)
+        return path, stored.record["run"], stored
+    if (path := folder / "policy.json").exists():
+        policy = load_policy(folder)
+        return path, json.loads(json.dumps(_run(policy))), policy
+    return None, {}, None
 
 
-def _settings(given: dict[str, Any], cities: int, start: LearnedPolicy | None, format_1: bool) -> Settings:
-    """A run that was begun in format 1 goes on with the defaults that it began with."""
-    known = [field.name for field in fields(Settings)]
-    if unknown := [name for name in given if name not in known]:
-        raise InputError(f'Unknown setting "{unknown[0]}". {choices(unknown[0], known)}')
-
-    def plain(name: str, value: Any) -> Any:
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        if name == "interpolator" and not isinstance(value, str):
-            return identity(value)
-        return value.item() if isinstance(value, np.generic) else value
-
-    given = {name: plain(name, value) for name, value in given.items()}
-    if cities > 1 or given.get("portable"):
-        given = (FOR_OTHER_CITIES_1 if format_1 else FOR_OTHER_CITIES) | given
+def _settings(
+    given: dict[str, Any],
+    preset: str | None,
+    cities: int,
+    start: LearnedPolicy | None,
+    earlier: dict[str, Any],
+) -> TrainingSettings:
+    """What was given, or else what a resumed run began with, or else the preset's."""
+    preset = preset or ("other-cities" if cities > 1 or given.get("portable") else "one-city")
+    begun = {field.name: earlier[field.name] for field in fields(TrainingSettings) if field.name in earlier}
+    given = {
+        name: value
+        for name, value in begun.items()
+        if name not in _SOURCES or value == getattr(TrainingSettings, name)
+    } | given
     if start is not None:
-        given |= {name: getattr(start.settings, name) for name in ("network", "width", "dropout")}
-    return Settings(**given)
+        given |= {name: getattr(start.settings, name) for name in ("network", "terms", "width", "dropout")}
+    chosen = TrainingSettings.of(preset, **given)
+    no_lookahead = chosen.network == "flat" or not supports_lookahead(make_interpolator(chosen.interpolator))
+    if "reward" not in given and no_lookahead:
+        return replace(chosen, reward="validation")
+    return chosen
 
 
-def _require_storable(policy: LearnedPolicy) -> None:
+def _require_storable(policy: LearnedPolicy, folder: Path | None) -> None:
+    if folder is not None:
+        policy.require_importable()
     try:
         policy.files()
     except (TypeError, ValueError, RuntimeError) as error:
@@ -144,31 +161,18 @@ def _require_storable(policy: LearnedPolicy) -> None:
         ) from error
 
 
-def _episodes(policy: LearnedPolicy, cities: Sequence[City], interpolator: Any) -> Any:
-    """What makes the environment, in this process or in a worker."""
-    settings, flat = policy.settings, policy.settings.network == "flat"
-    return partial(
-        EverySegment if flat else CandidatePlacementEnv,
-        *(cities, settings.budget, settings.split, settings.refit_every),
-        pool=len(cities[0].streets) if flat else max(settings.pool, 2 * settings.budget),
-        terms=() if flat else policy.terms,
-        reward=settings.reward,
-        hidden=settings.hidden,
-        interpolator=rewarding(interpolator, settings),
-        prior=policy.prior or settings.prior or "prior",
-    )
-
-
 def _random_search(env: SensorPlacementEnv, policy: LearnedPolicy) -> dict[str, float]:
     """What as many fits achieve without learning."""
     settings = policy.settings
     evaluations = max(1, policy.curve[-1]["step"] * (1 + settings.trials * (settings.network != "flat")))
-    search = RandomSearch(env.evaluator, evaluations, settings.reward_trees, len(policy.curve))
+    search = RandomSearch(env.evaluator, evaluations, settings.reward_trees or None, len(policy.curve))
     sensors = play(search, Placement(env.city.streets, env.split.train, env.budget, seed=settings.seed))
     return {"evaluations": evaluations, "validation_mae": env.evaluator.trial(sensors)}
 
 
-def _untrained(cities: Sequence[City], settings: Settings, start: LearnedPolicy | None) -> LearnedPolicy:
+def _untrained(
+    cities: Sequence[City], settings: TrainingSettings, start: LearnedPolicy | None
+) -> LearnedPolicy:
     if settings.network == "flat" and len(cities) > 1:
         raise InputError("A flat network fits one city only. Give one, or use --network shared.")
     trained_on = [TrainedOn.of(city, settings.split) for city in cities]
@@ -177,11 +181,8 @@ def _untrained(cities: Sequence[City], settings: Settings, start: LearnedPolicy 
         for place, city in enumerate(cities, 1)
     }
     if start is None:
-        streets = [city.streets for city in cities]
-        prior = None if settings.prior is None or settings.network == "flat" else make_prior(settings.prior)
-        terms = term_names(streets, settings.portable, belief=prior is not None)
-        terms = column_terms(streets[0]) if settings.network == "flat" else terms
-        network = make_network(settings, len(terms), torch.tensor(streets[0].vectors()))
+        terms, prior = _inputs(cities, settings)
+        network = make_network(settings, len(terms), torch.tensor(cities[0].streets.vectors()))
         return LearnedPolicy(
             terms=terms,
             cities=trained_on,
@@ -213,11 +214,27 @@ def _untrained(cities: Sequence[City], settings: Settings, start: LearnedPolicy 
     )
 
 
+def _inputs(cities: Sequence[City], settings: TrainingSettings) -> tuple[list[str], Prior | None]:
+    """A fresh network's terms, and the prior behind them."""
+    streets = [city.streets for city in cities]
+    if settings.network == "flat":
+        return column_terms(streets[0]), None
+    terms = names_of(
+        settings.terms, term_names(streets, settings.portable, belief=settings.prior is not None)
+    )
+    for city in cities:
+        if missing := lacking(terms, city.streets):
+            raise InputError(f"The terms need {', '.join(missing)}, which {city.name} lacks. Leave them out.")
+    source = settings.prior or ("prior" if BELIEF_TERMS.keys() & set(terms) else None)
+    return terms, None if source is None else make_prior(source)
+
+
 def _seen(city: City, split: int) -> str:
-    """A hash of the city without its test counts."""
+    """A hash of the city without its test counts, and of its splits."""
     counts = city.counts.copy()
     counts[split_city(city, split).test] = 0
-    return replace(city, counts=counts).fingerprint
+    seen, moved = city.with_counts(counts).fingerprint, regrouping(city)
+    return digest(seen, moved) if moved else seen
 
 
 def _run(policy: LearnedPolicy) -> dict[str, Any]:

@@ -10,16 +10,16 @@ import torch
 
 from sensorplace.agents.networks import SharedNetwork
 from sensorplace.agents.policy import opened
-from sensorplace.agents.settings import Settings
-from sensorplace.agents.terms import CandidateTerms
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.trained import TrainedPolicy, read_origin
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.envs import Placement
 from sensorplace.envs.temporary import TemporaryPlacement
+from sensorplace.envs.terms import CandidateTerms
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.storage import digest, read_versioned_json, versioned_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DAY_TERMS = (
     "saturday",
     "sunday",
@@ -36,7 +36,9 @@ def offer_visits(placement: TemporaryPlacement, terms: list[str], size: int) -> 
     """`size` random open actions, on as many segments as can be, and the network's inputs for them."""
     days, rng = placement.days, placement.rng
     rows = np.flatnonzero(placement.candidates)
-    own = placement.remember(("visit terms", *terms), lambda: CandidateTerms(placement.streets, rows, terms))
+    spatial = placement.remember(
+        ("visit terms", *terms), lambda: CandidateTerms(placement.streets, rows, terms)
+    )
     places = np.resize(rng.permutation(np.flatnonzero(placement.open[rows].any(axis=1))), size)
     segments = rows[places]
     day = (rng.random((size, len(days))) + placement.open[segments]).argmax(axis=1)
@@ -55,7 +57,7 @@ def offer_visits(placement: TemporaryPlacement, terms: list[str], size: int) -> 
         np.isin(day, used),
         np.log1p(np.bincount(visited, minlength=len(placement.mask))[segments]),
     ]
-    inputs = np.column_stack([own.values(placement.sensors)[places], *columns]).astype(np.float32)
+    inputs = np.column_stack([spatial.values(placement.sensors)[places], *columns]).astype(np.float32)
     return segments * len(days) + day, inputs
 
 
@@ -64,7 +66,7 @@ class VisitPolicy(TrainedPolicy):
     """Of a fresh offer at each step, take the action with the highest Q-value."""
 
     network: torch.nn.Module
-    settings: Settings
+    settings: TrainingSettings
     chooses_days = True
 
     def offer(self, placement: Placement) -> tuple[IntArray, FloatArray]:
@@ -91,7 +93,7 @@ class VisitPolicy(TrainedPolicy):
         }
 
 
-def visit_network(terms: list[str], settings: Settings) -> SharedNetwork:
+def visit_network(terms: list[str], settings: TrainingSettings) -> SharedNetwork:
     return SharedNetwork(len(terms) + len(DAY_TERMS), settings.width, settings.dropout)
 
 
@@ -107,7 +109,7 @@ def load_visit_policy(folder: Path) -> VisitPolicy:
     with opened(folder, "temporary-policy", FORMAT_VERSION) as (content, weights):
         if content["day_terms"] != list(DAY_TERMS):
             raise ValueError("it reads other terms of the day")
-        terms, settings = content["terms"], Settings(**content["settings"])
+        terms, settings = content["terms"], TrainingSettings(**content["settings"])
         network = visit_network(terms, settings)
         network.load_state_dict(weights)
         return VisitPolicy(terms=terms, network=network.eval(), settings=settings, **read_origin(content))

@@ -67,7 +67,7 @@ class RandomSearch(Reference):
     """
 
     evaluations: int = 1000
-    trees: int = 15
+    trees: int | None = 15
     finalists: int = 200
 
     def scores(self, placement: Placement) -> FloatArray:

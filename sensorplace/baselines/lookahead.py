@@ -1,4 +1,4 @@
-"""The policy that tries candidates in the mind: the agent's teacher and its yardstick."""
+"""One-step lookahead under the belief: the agent's teacher and its yardstick."""
 
 from dataclasses import dataclass, field
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from sensorplace.arrays import FloatArray
 from sensorplace.baselines.greedy import GreedyPolicy
-from sensorplace.baselines.outlook import Outlook
 from sensorplace.envs import Placement
+from sensorplace.envs.expected_error import ExpectedError
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
 from sensorplace.processes import one_blas_thread
 
@@ -32,8 +32,8 @@ class Lookahead(GreedyPolicy):
             expected = self.prior.expected(streets)
             return np.asarray(-np.abs(expected - np.median(expected[placement.population])))
         candidates = placement.rng.permutation(np.flatnonzero(placement.mask))[: self.sample]
-        outlook = Outlook(self.prior, streets, candidates, placement.population)
-        outlook.catch_up(placement.sensors, placement.volumes)
+        expected_error = ExpectedError(self.prior, streets, candidates, placement.population)
+        expected_error.catch_up(placement.sensors, placement.volumes)
         scores = np.full(len(placement.mask), -np.inf)
-        scores[candidates] = -outlook.errors_after(np.arange(len(candidates)))
+        scores[candidates] = -expected_error.errors_after(np.arange(len(candidates)))
         return scores

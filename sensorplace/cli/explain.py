@@ -25,16 +25,15 @@ def explain(
 ) -> None:
     """Show what a trained policy looks for, and distil it into a rule."""
     from sensorplace.explain.explanation import explain_policy
+    from sensorplace.outputs import claim
     from sensorplace.reports.explanation_report import write_explanation
-    from sensorplace.storage import require_writable
     from sensorplace.strategies import make_agent
 
-    require_writable(out)
     others = [make_agent(other) for other in compare or ()]
-    explanation = explain_policy(
-        make_agent(policy), read_city(city), budget=budget, compare=others, seed=seed
-    )
-    write_explanation(explanation, out)
+    agent, loaded = make_agent(policy), read_city(city)
+    with claim("explanation", out):
+        explanation = explain_policy(agent, loaded, budget=budget, compare=others, seed=seed)
+        write_explanation(explanation, out)
     show_explanation(explanation)
     print(f"Wrote {out / 'report.html'}")
 

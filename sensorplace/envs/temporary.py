@@ -10,10 +10,11 @@ import pandas as pd
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.envs.constraints import Constraints, Limits
-from sensorplace.envs.environment import STEPS_PER_SENSOR, SensorPlacementEnv
 from sensorplace.envs.feasibility import NoRoomError, reserve_for
 from sensorplace.envs.feasibility_mask import FeasibilityMask
 from sensorplace.envs.placement import Placement, Policy
+from sensorplace.envs.rewards import Reward
+from sensorplace.envs.segments import STEPS_PER_SENSOR, SensorPlacementEnv
 from sensorplace.errors import InputError, UnsupportedError, require_at_least
 from sensorplace.interpolation import Readings
 from sensorplace.reading.load import CitySource, load_city
@@ -193,6 +194,7 @@ class TemporaryPlacementEnv(SensorPlacementEnv):
 
     As in `SensorPlacementEnv`. `existing` sensors are permanent, and take none of the budget. `constraints`
     bind the locations, not the revisits, and every episode can still spend the budget.
+    `TemporaryPlacement-v1` has `update="shrink"`, and `TemporaryPlacement-v0` has `"continue"`.
 
     >>> env = TemporaryPlacementEnv("demo-long:100", budget=1)
     >>> observation, info = env.reset(seed=0)
@@ -213,8 +215,10 @@ class TemporaryPlacementEnv(SensorPlacementEnv):
         render_mode: str | None = None,
         existing: Sequence[int | str] = (),
         constraints: Constraints | None = None,
+        update: str = "shrink",
+        reward: str | Reward = "mae",
     ) -> None:
-        city = load_city(city)
+        city = load_city(city).without_outliers()
         try:
             self.days = Days(city)
         except UnsupportedError as error:
@@ -228,6 +232,8 @@ class TemporaryPlacementEnv(SensorPlacementEnv):
             constraints=constraints,
             interpolator=interpolator,
             render_mode=render_mode,
+            update=update,
+            reward=reward,
         )
 
     def reset(
@@ -253,6 +259,18 @@ class TemporaryPlacementEnv(SensorPlacementEnv):
         firsts = [(segment, self.days.available[segment].argmax()) for segment in self.existing]
         pairs = [*firsts, *self.placement.visits]
         return np.array([segment * len(self.days) + day for segment, day in pairs], np.int64)
+
+    def _sensors(self) -> IntArray:
+        return self._taken() // len(self.days)
+
+    def _revealed_by(self, actions: IntArray) -> tuple[IntArray, Readings]:
+        visits = [divmod(action, len(self.days)) for action in actions.tolist()]
+        permanent = [(segment, day) for segment in self.existing for day in range(len(self.days))]
+        sensors = np.append(np.array(self.existing, dtype=np.int64), actions // len(self.days))
+        return sensors, self.days.readings(self.city, [*permanent, *visits])
+
+    def _supports_lookahead(self) -> bool:
+        return False
 
     def _observation(self) -> FloatArray:
         observation, available = super()._observation(), self.days.available

@@ -1,7 +1,7 @@
 """The deletion check: how much worse the placement gets when the policy is denied some features."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -104,9 +104,9 @@ def _simulated(city: City, budget: int, rng: np.random.Generator) -> tuple[City,
     rows = np.flatnonzero(~streets.closed)
     rows = rng.permutation(rows[even_sample(len(rows), max(SIMULATED, 2 * budget))])
     lower = np.linalg.cholesky(kernel.covariance(rows, rows, noise=True) + 1e-6 * np.eye(len(rows)))
-    counts = np.full(city.counts.shape, np.nan, np.float32)
+    counts = np.full((len(streets), streets.time_steps), np.nan, np.float32)
     counts[rows] = 100 * np.exp(kernel.expected[rows] + lower @ rng.normal(size=len(rows)))[:, None]
     held_out = rows[: max(1, len(rows) // 4)]
-    return replace(city, counts=counts), Split(
+    return city.with_counts(counts), Split(
         rows[-max(budget, len(rows) - len(held_out)) :], held_out, rows[:0]
     )

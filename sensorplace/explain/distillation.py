@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
 from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.agents.terms import describe
 from sensorplace.arrays import FloatArray, even_sample
+from sensorplace.envs.terms import describe
 from sensorplace.explain.rule import Rule
 from sensorplace.explain.trace import Step
 

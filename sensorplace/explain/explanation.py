@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.agents.terms import describe, lacking
 from sensorplace.cities import City, Split, split_city
+from sensorplace.cities.splits import measurement_groups
 from sensorplace.envs import Placement
+from sensorplace.envs.terms import describe, lacking
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.explain.deletion import deletion_check, overtaken
 from sensorplace.explain.distillation import LEADING, distil
@@ -75,7 +76,7 @@ def explain_policy(
         >>> len(explain_policy(make_policy("learned"), "demo:60", budget=3).steps)
         3
     """
-    city = load_city(city)
+    city = load_city(city).without_outliers()
     steps = play_traced(policy, city, budget, seed)
     attributions = _attributions(policy, steps)
     importance = _importance(attributions)
@@ -142,7 +143,7 @@ def _split(policy: LearnedPolicy, city: City, budget: int | None) -> Split | Non
     """The split that it trained on, or else the first. None where too few segments have counts."""
     if own := _own_splits(policy, city):
         return split_city(city, own[0])
-    if len(np.unique(city.streets.twins[city.counted])) < FEWEST_COUNTED:
+    if len(np.unique(measurement_groups(city)[city.counted])) < FEWEST_COUNTED:
         return None
     parts = split_city(city)
     return parts if len(parts.train) >= (budget or policy.settings.budget) else None
@@ -186,7 +187,7 @@ def _gaps(city: City, steps: Sequence[Step]) -> pd.DataFrame:
 def _standing(policy: LearnedPolicy, steps: Sequence[Step], rule: Rule) -> pd.DataFrame:
     """For each term that tells candidates apart: its attribution, and how the chosen ones stood out in it."""
     count = len(policy.terms)
-    terms = pd.DataFrame([describe(name) for name in policy.terms])
+    terms = pd.DataFrame([vars(describe(name)) for name in policy.terms])
     terms["absolute"] = np.mean([step.absolute[:count] for step in steps], axis=0)
     terms["signed"] = np.mean([step.signed[:count] for step in steps], axis=0)
     lift = np.mean(

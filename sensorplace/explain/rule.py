@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sensorplace.agents.terms import describe
 from sensorplace.agents.trained import TrainedPolicy, read_origin
 from sensorplace.arrays import FloatArray
+from sensorplace.envs.terms import describe
 from sensorplace.errors import InputError
-from sensorplace.storage import read_versioned_json, versioned_json
+from sensorplace.migrations import read_upgraded
+from sensorplace.storage import versioned_json
 
-FORMAT_VERSION = 2  # a rule without a prior is written as 1, exactly as it was read
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,6 +21,7 @@ class Rule(TrainedPolicy):
     """Choose the candidate with the highest weighted sum of `terms`."""
 
     weights: list[float]
+    kind = "explanation"
 
     def values(self, inputs: FloatArray) -> FloatArray:
         return np.asarray((inputs * self.weights).sum(axis=1))
@@ -45,11 +47,11 @@ class Rule(TrainedPolicy):
     def files(self) -> dict[str, str | bytes]:
         terms = [{"name": name, "weight": weight} for name, weight in self._pairs()]
         content = {"terms": terms, "formula": self.formula, "sentences": self.sentences, **self.origin()}
-        return {"rule.json": versioned_json("rule", FORMAT_VERSION if self.prior else 1, content)}
+        return {"rule.json": versioned_json("rule", FORMAT_VERSION, content)}
 
 
 def load_rule(path: Path) -> Rule:
-    content = read_versioned_json(path, "rule", FORMAT_VERSION)
+    content = read_upgraded(path, "rule", FORMAT_VERSION)
     try:
         names = [term["name"] for term in content["terms"]]
         weights = [float(term["weight"]) for term in content["terms"]]

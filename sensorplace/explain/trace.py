@@ -9,9 +9,9 @@ from captum.attr import IntegratedGradients
 
 from sensorplace.agents.networks import FlatNetwork
 from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.agents.terms import describe
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.envs import Placement
+from sensorplace.envs.terms import describe
 
 PATH_POINTS = 256
 SENSORS = "sensors so far"  # the name of b, which only the flat network takes as an input

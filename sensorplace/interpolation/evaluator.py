@@ -8,6 +8,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.interpolation.boosting.booster import Boosting
 from sensorplace.interpolation.boosting.library import XGBoost
+from sensorplace.interpolation.boosting.updates import make_update
 from sensorplace.interpolation.interpolators import Interpolator
 from sensorplace.interpolation.measures import mae_and_rmse
 from sensorplace.interpolation.readings import Readings
@@ -50,38 +51,50 @@ class Running(Protocol):
 class Evaluator:
     """Validation MAE while sensors are added.
 
-    Between full fits, a boosted interpolator only gets a few more trees, whose predictions are added to
-    the ones kept from before. Any other interpolator is fitted in full each time.
+    Between full fits, a boosted interpolator only gets a few more trees, in the way that `update` names.
+    Any other interpolator is fitted in full each time.
+
+    Attributes:
+        truth: the validation segments' counts, NaN where missing.
     """
 
-    def __init__(self, city: City, validation: IntArray, interpolator: Interpolator) -> None:
+    def __init__(
+        self, city: City, validation: IntArray, interpolator: Interpolator, update: str = "shrink"
+    ) -> None:
+        self._update = make_update(update)
         self._city = city
         self._validation = validation
-        self._counts = city.counts[validation]
+        self.truth: FloatArray = city.counts[validation]
+        self.truth.flags.writeable = False
+        self._shape = self.truth.shape
         self._interpolator = interpolator
         self._running: Running | None = None
         self._fitted = False
 
-    def update(self, readings: Readings, *, full: bool) -> float:
-        """The MAE with `readings`, which are all so far. With none, the estimate is zero everywhere."""
-        return mae_and_rmse(self._estimates(readings, full), self._counts)[0]
+    def update(self, readings: Readings, *, full: bool) -> FloatArray:
+        """The estimates of `truth` from `readings`, which are all so far. With none, they are zero."""
+        return self._estimates(readings, full)
 
     def trial(self, sensors: IntArray, trees: int | None = None) -> float:
         """The MAE of a fresh fit on `sensors`, shortened to `trees`. Leaves the running model alone."""
+        return mae_and_rmse(self.fresh(Readings.of(self._city, sensors), trees), self.truth)[0]
+
+    def fresh(self, readings: Readings, trees: int | None = None) -> FloatArray:
+        """The estimates of `truth` from a fresh fit, shortened to `trees`."""
         interpolator = self._interpolator
         if trees is not None and isinstance(interpolator, Boosting | XGBoost):
             interpolator = interpolator.shortened(trees)
-        return self._score(interpolator, Readings.of(self._city, sensors))
+        return self._predict(interpolator, readings)
 
-    def _score(self, interpolator: Interpolator, readings: Readings) -> float:
-        return score(self._city, interpolator, readings, self._validation)[0]
+    def _predict(self, interpolator: Interpolator, readings: Readings) -> FloatArray:
+        return interpolator.fit(readings).predict(self._validation)
 
     def _estimates(self, readings: Readings, full: bool) -> FloatArray:
         extend, self._fitted = self._fitted and not full, len(readings) > 0
         if not len(readings):
-            return np.zeros_like(self._counts)
+            return np.zeros(self._shape, np.float32)
         if not isinstance(self._interpolator, Boosting | XGBoost):
             return self._interpolator.fit(readings).predict(self._validation)
         if self._running is None:
-            self._running = self._interpolator.running(readings.streets, self._validation)
+            self._running = self._interpolator.running(readings.streets, self._validation, self._update)
         return self._running.extend(readings) if extend else self._running.fit(readings)

@@ -176,16 +176,20 @@ class ForecastEvaluator(Evaluator):
     """Validation MAE of the forecasts, while sensors are added."""
 
     def __init__(
-        self, city: City, validation: IntArray, interpolator: Interpolator, horizon: Horizon
+        self,
+        city: City,
+        validation: IntArray,
+        interpolator: Interpolator,
+        horizon: Horizon,
+        update: str = "shrink",
     ) -> None:
-        super().__init__(city, validation, interpolator)
+        super().__init__(city, validation, interpolator, update)
         horizon.require_truth(city, validation)
-        self._horizon = horizon
+        self._horizon, self.truth = horizon, self.truth[:, horizon.targets]
 
-    def update(self, readings: Readings, *, full: bool) -> float:
-        horizon = self._horizon
-        estimates = self._estimates(readings.take(readings.times < horizon.past), full)
-        return mae_and_rmse(horizon.carry_forward(estimates, readings), self._counts[:, horizon.targets])[0]
+    def update(self, readings: Readings, *, full: bool) -> FloatArray:
+        estimates = self._estimates(readings.take(readings.times < self._horizon.past), full)
+        return self._horizon.carry_forward(estimates, readings)
 
-    def _score(self, interpolator: Interpolator, readings: Readings) -> float:
-        return self._horizon.score(self._city, interpolator, readings, self._validation)[0]
+    def _predict(self, interpolator: Interpolator, readings: Readings) -> FloatArray:
+        return self._horizon.predict(interpolator, readings, self._validation)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sensorplace.plugins import Named, named
 from sensorplace.storage import digest
 
 MAX_NAME = 80  # characters
@@ -64,6 +65,11 @@ def settings_text(value: Any, within: tuple[int, ...] = ()) -> str:
     except TypeError:  # a lock or an open file, which is no setting
         return kind
     return kind + text([list(part) if hasattr(part, "__next__") else part for part in state])
+
+
+def name_of(target: Any) -> Named:
+    """A user's function or object as a name: `module:Name` if it has one, or else its settings."""
+    return named(target, short_name(settings_text(target)))
 
 
 def short_name(text: str) -> str:

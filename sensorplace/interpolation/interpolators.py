@@ -1,7 +1,11 @@
 """What an interpolator is, the named ones, and scikit-learn regressors as interpolators."""
 
+import copy
+import inspect
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -13,11 +17,15 @@ from sensorplace.errors import InputError, choices
 from sensorplace.interpolation.batches import table_batches
 from sensorplace.interpolation.boosting.booster import Boosting
 from sensorplace.interpolation.boosting.library import XGBoost
+from sensorplace.interpolation.factor import Factor
 from sensorplace.interpolation.gnn.model import load_gnn, require_geometric, shipped_gnn
 from sensorplace.interpolation.identity import settings_text, short_name
 from sensorplace.interpolation.prior.model import load_prior, shipped_prior
 from sensorplace.interpolation.readings import Readings
 from sensorplace.interpolation.spelling import xgboost_settings
+from sensorplace.plugins import Named, build_plugin, is_plugin
+
+_REMEDY = "It must be a scikit-learn regressor, or have a method fit(readings) that returns a model."
 
 
 class Model(Protocol):
@@ -32,11 +40,13 @@ class Interpolator(Protocol):
     def fit(self, readings: Readings) -> Model: ...
 
 
-PRESETS: dict[str, Interpolator] = {
-    "paper": Boosting("paper"),
-    "robust": Boosting("robust", depth=3, rate=0.1, subsample=0.8, log=True),
-    "prior": shipped_prior(),
-    "gnn": shipped_gnn(),
+# Each is built when it is asked for, so that importing the package reads no model.
+PRESETS: dict[str, Callable[[], Interpolator]] = {
+    "paper": partial(Boosting, "paper"),
+    "robust": partial(Boosting, "robust", depth=3, rate=0.1, subsample=0.8, log=True),
+    "prior": shipped_prior,
+    "gnn": shipped_gnn,
+    "factor": Factor,
 }
 
 
@@ -44,9 +54,10 @@ def make_interpolator(source: Any) -> Interpolator:
     """The interpolator that `source` stands for.
 
     Args:
-        source: a preset's name, a model's file, `xgboost:key=value,...`, a scikit-learn regressor, or an
-            interpolator. A regressor gets standardised numbers and one-hot categories, with unknown numbers
-            at the mean unless it accepts NaN, and `random_state=0` unless it has one.
+        source: a preset's name, a model's file, `xgboost:key=value,...`, a scikit-learn regressor, an
+            object with `fit(readings)`, or `module:Name` of one of the last two. A regressor gets
+            standardised numbers and one-hot categories, with unknown numbers at the mean unless it accepts
+            NaN, and `random_state=0` unless it has one.
 
     Returns:
         An object with a `name` and `fit(readings)`.
@@ -55,6 +66,8 @@ def make_interpolator(source: Any) -> Interpolator:
         >>> make_interpolator("robust").name
         'robust'
     """
+    if isinstance(source, Named):
+        source = source.target
     if isinstance(source, str | os.PathLike):
         source = os.fspath(source)
         if source.endswith(".json"):
@@ -63,15 +76,29 @@ def make_interpolator(source: Any) -> Interpolator:
             return XGBoost(**settings)
         if source == "gnn" or source.endswith(".safetensors"):
             require_geometric()
-            return PRESETS.get(source) or load_gnn(Path(source), source)
+            return PRESETS[source]() if source in PRESETS else load_gnn(Path(source), source)
+        if is_plugin(source):
+            return make_interpolator(build_plugin(source, _REMEDY))
         if source not in PRESETS:
-            raise InputError(f'Unknown interpolator "{source}". {choices(source, [*PRESETS, "xgboost"])}')
-        return PRESETS[source]
-    if hasattr(source, "get_params"):
+            raise InputError(
+                f'Unknown interpolator "{source}". {choices(source, [*PRESETS, "xgboost"])} '
+                "Or give module:Name."
+            )
+        return PRESETS[source]()
+    if isinstance(source, type) or not callable(getattr(source, "fit", None)):
+        raise InputError(f"{source!r} is no interpolator. Give {', '.join(PRESETS)} or an object. {_REMEDY}")
+    if hasattr(source, "get_params") and not _fits_readings(source):
         return _Regression(source)
-    if hasattr(source, "fit") and hasattr(source, "name"):
-        return source
-    raise InputError(f"{source!r} is no interpolator. Give {', '.join(PRESETS)} or a scikit-learn regressor.")
+    return source if hasattr(source, "name") else _Unnamed(source)
+
+
+def _fits_readings(estimator: Any) -> bool:
+    """Whether its method is `fit(readings)`, where a regressor's is `fit(X, y)`."""
+    try:
+        inspect.signature(estimator.fit).bind("X", "y")
+    except TypeError:
+        return True
+    return next(iter(inspect.signature(estimator.fit).parameters)) == "readings"
 
 
 def identity(source: Any) -> str:
@@ -82,11 +109,26 @@ def identity(source: Any) -> str:
     ('paper', 'Ridge(alpha=30)')
     """
     interpolator = make_interpolator(source)
-    if isinstance(interpolator, Boosting) and interpolator == PRESETS.get(interpolator.name):
+    if isinstance(interpolator, Boosting) and interpolator in (PRESETS["paper"](), PRESETS["robust"]()):
         return interpolator.name
     if isinstance(interpolator, XGBoost):
         return repr(interpolator)
     return settings_text(interpolator.regressor if isinstance(interpolator, _Regression) else interpolator)
+
+
+@dataclass(frozen=True)
+class _Unnamed:
+    """A user's interpolator, called by its class and its settings."""
+
+    interpolator: Any
+
+    @property
+    def name(self) -> str:
+        estimator = hasattr(self.interpolator, "get_params")
+        return short_name(settings_text(self.interpolator)) if estimator else type(self.interpolator).__name__
+
+    def fit(self, readings: Readings) -> Model:
+        return copy.copy(self.interpolator).fit(readings)  # it may return itself, as estimators do
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from sensorplace import baselines
-from sensorplace.agents.terms import describe as describe_term
 from sensorplace.agents.trained import TrainedPolicy
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines.variance import VarianceReduction
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement, Policy
+from sensorplace.envs.terms import describe as describe_term
 from sensorplace.interpolation.prior.spaces import region_and_type
 from sensorplace.words import plural
 

@@ -10,8 +10,9 @@ import shapely
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from sensorplace.outputs import write_output
 from sensorplace.reports.page import BLUE, ORANGE, image, label, panels, render
-from sensorplace.storage import csv_text, write_files
+from sensorplace.storage import csv_text
 
 if TYPE_CHECKING:
     from sensorplace.explain.explanation import Explanation
@@ -64,7 +65,8 @@ def write_explanation(explanation: "Explanation", out: str | Path) -> None:
         ),
     )
     tables = {"attributions.csv": csv_text(explanation.attributions), "gaps.csv": csv_text(explanation.gaps)}
-    write_files(Path(out), {**tables, **explanation.rule.files(), "report.html": page})
+    files = {**tables, **explanation.rule.files(), "report.html": page}
+    write_output("explanation", Path(out), files, explanation.city.files)
 
 
 def trust_sentences(explanation: "Explanation") -> list[str]:

@@ -1,6 +1,5 @@
 """The page in a policy folder."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,30 +7,47 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from sensorplace.agents.validation import best_entry
+from sensorplace.outputs import write_output
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, number, panels, render
-from sensorplace.storage import write_files
 
 if TYPE_CHECKING:
     from sensorplace.agents.policy import LearnedPolicy
 
 
 def write_training_report(policy: "LearnedPolicy", out: Path) -> None:
-    settings = pd.DataFrame(asdict(policy.settings).items(), columns=["Setting", "Value"])
-    several = " It is the geometric mean over cities and budgets." if len(policy.cities) > 1 else ""
+    settings = pd.DataFrame(
+        (policy.settings.stored() | {"terms": ", ".join(policy.settings.terms)}).items(),
+        columns=["Setting", "Value"],
+    )
+    caption = "Validation MAE of a full fit on the placement that each checkpoint chooses."
+    several = " It is the geometric mean over cities and budgets."
+    if "validation_return" in policy.curve[0]:
+        caption = (
+            f"The sum of the reward {policy.settings.reward} over the placement that each checkpoint chooses."
+        )
+        several = " It is the mean over cities."
     page = render(
         "training.html",
         "Training: " + ", ".join(city.name for city in policy.cities),
         (city.credit for city in policy.cities),
         answer=training_answer(policy),
         curve=image(learning_curve(policy)),
-        caption="Validation MAE of a full fit on the placement that each checkpoint chooses." + several,
+        caption=caption + several * (len(policy.cities) > 1),
         settings=settings,
     )
-    write_files(out, {"report.html": page})
+    write_output("policy", out, {"report.html": page})
 
 
 def training_answer(policy: "LearnedPolicy") -> str:
-    best = min(policy.curve, key=lambda entry: entry["validation_mae"])
+    best = best_entry(policy.curve)
+    if "validation_return" in best:
+        return (
+            f"Kept the checkpoint of step {best['step']:,}: a return of {best['validation_return']:,.4g} on "
+            f"the reward {policy.settings.reward}, against {best['random_return']:,.4g} for the random "
+            f"median. Its validation MAE is {number(best['validation_mae'])}, against "
+            f"{number(best['random_median'])}."
+        )
     answer = (
         f"Kept the checkpoint of step {best['step']:,}: validation MAE {number(best['validation_mae'])}, "
         f"against {number(best['random_median'])} for the random median."
@@ -49,16 +65,17 @@ def training_answer(policy: "LearnedPolicy") -> str:
 
 def learning_curve(policy: "LearnedPolicy") -> Figure:
     curve = pd.DataFrame(policy.curve).set_index("step")
-    error = curve["validation_mae"]
+    custom, kept = "validation_return" in curve, best_entry(policy.curve)["step"]
+    error = curve["validation_return" if custom else "validation_mae"]
     figure, (axes,) = panels(1, 8, 3.2)
     axes.plot(error, ".-", color=BLUE, linewidth=0.8, markersize=4, label="checkpoint")
-    axes.plot(curve["random_median"], "--", color=GREY, label="random median")
-    axes.plot(error.idxmin(), error.min(), "*", color=ORANGE, markersize=14, label="kept")
+    axes.plot(curve["random_return" if custom else "random_median"], "--", color=GREY, label="random median")
+    axes.plot(kept, error[kept], "*", color=ORANGE, markersize=14, label="kept")
     if error.max() > 4 * error.min() > 0:
         axes.set_yscale("log", base=2)
         axes.yaxis.set(
             major_formatter=FuncFormatter(lambda value, _: f"{value:,g}"), minor_formatter=NullFormatter()
         )
-    axes.set(xlabel="training steps", ylabel="validation MAE")
+    axes.set(xlabel="training steps", ylabel="return on validation" if custom else "validation MAE")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure

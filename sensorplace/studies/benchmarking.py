@@ -12,7 +12,7 @@ import pandas as pd
 
 from sensorplace.cities import SPLITS_VERSION, City
 from sensorplace.envs import Constraints
-from sensorplace.envs.environment import existing_rows
+from sensorplace.envs.segments import existing_rows
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.forecasting import Horizon

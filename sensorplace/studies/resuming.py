@@ -47,7 +47,7 @@ def open_journal(
         _INTERPOLATOR + name
         for named in interpolators.values()
         for name, each in named.items()
-        if each is PRESETS.get(each.name)
+        if each.name in PRESETS and each == PRESETS[each.name]()
     }
     # Version 1 hashed a model as that release held it in memory, so a difference may be ours.
     changed = [

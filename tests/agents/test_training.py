@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import gymnasium
 import numpy as np
 import pytest
 import torch
@@ -12,7 +13,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from sensorplace import InputError, benchmark, make_policy, simulate_city, train
 from sensorplace.agents import checkpoints
-from sensorplace.agents.candidates import CandidatePlacementEnv
+from sensorplace.agents.episodes import Episodes
 from sensorplace.cities import split_city
 from sensorplace.envs import Placement, SensorPlacementEnv, play
 from tests.oracles import open_placement, plain_xgboost_mae, point_city, with_counts_scaled
@@ -76,13 +77,14 @@ def test_another_seed_gives_other_weights(town, agent):
 
 @pytest.mark.parametrize("network", ["shared", "flat"])
 def test_training_never_plays_a_masked_action(town, network, monkeypatch):
-    invalid, step = [], SensorPlacementEnv.step
+    invalid, step = [], Episodes.step
 
     def watched(env, action):
-        invalid.append(not env.action_masks()[action])
-        return step(env, action)
+        found = step(env, action)
+        invalid.append(found[4]["invalid_action"])
+        return found
 
-    monkeypatch.setattr(SensorPlacementEnv, "step", watched)
+    monkeypatch.setattr(Episodes, "step", watched)
     train(town, **QUICK | {"budget": 8, "steps": 200, "network": network})
     assert invalid == [False] * 200
 
@@ -95,7 +97,7 @@ def test_a_stored_policy_chooses_as_before(town, network, tmp_path):
         loaded.scores(open_placement(town, 5, [3])), policy.scores(open_placement(town, 5, [3]))
     )
     record = json.loads((tmp_path / "policy.json").read_text())
-    assert (record["format_version"], record["split"], record["cities"][0]["name"]) == (2, 2, town.title)
+    assert (record["format_version"], record["split"], record["cities"][0]["name"]) == (3, 2, town.title)
     assert "road_class" in record["features"]
     assert sorted(path.name for path in tmp_path.iterdir()) == [
         "learning_curve.csv",
@@ -115,7 +117,7 @@ def test_the_kept_checkpoint_is_the_best_on_validation(town, agent):
     ("file", "damage", "message"),
     [
         ("policy.json", lambda text: text[:50], "not valid JSON"),
-        ("policy.json", lambda text: text.replace(b'"format_version": 2', b'"format_version": 9'), "Upgrade"),
+        ("policy.json", lambda text: text.replace(b'"format_version": 3', b'"format_version": 9'), "Upgrade"),
         ("policy.json", lambda text: text.replace(b'"terms"', b'"words"'), "damaged"),
         ("policy.json", lambda text: text.replace(b'"shared"', b'"os:system"'), "no network"),
         ("weights.safetensors", lambda data: data[:-4], "damaged"),
@@ -153,29 +155,81 @@ def test_fine_tuning_starts_from_the_policy_and_remembers_its_cities(town, agent
         train(town, start=agent, **QUICK, split=1)
 
 
-def test_a_stopped_run_goes_on_from_its_checkpoint(town, tmp_path, monkeypatch):
-    steps, step = [], CandidatePlacementEnv.step
+def stopped(cities, folder, monkeypatch, **settings):
+    """Ctrl-C after 42 steps."""
 
-    def stopping(episodes, action):
-        steps.append(action)
-        if len(steps) == 43:
+    def stop(local, _):
+        if local["self"].num_timesteps > 42:
             raise KeyboardInterrupt
-        return step(episodes, action)
+        return True
 
     monkeypatch.setattr(checkpoints, "SECONDS_BETWEEN_WRITES", 0)
-    monkeypatch.setattr(CandidatePlacementEnv, "step", stopping)
     with pytest.raises(KeyboardInterrupt):
-        train(town, tmp_path, **QUICK)
+        train(cities, folder, **settings, callback=stop)
+
+
+@pytest.mark.parametrize(
+    "more", [{"budget": 3, "replay": 16, "checkpoint_episodes": 2}, {"preset": "paper"}, {"portable": True}]
+)
+def test_a_resumed_run_equals_an_unbroken_one(town, tmp_path, monkeypatch, more):
+    def note(local, _):
+        steps.append(local["self"].num_timesteps)
+        last[:] = [torch.nn.utils.parameters_to_vector(local["self"].q_net.parameters()).tolist()]
+        return True
+
+    steps, last = [], []
+    unbroken, (final,) = train(town, **QUICK | more, callback=note), last
+    stopped(town, tmp_path, monkeypatch, **QUICK | more)
+    steps.clear()
+    assert train(town, tmp_path, **QUICK | more, resume=True, callback=note).files() == unbroken.files()
+    assert (last, steps[0] > 36) == ([final], True)
+
+
+def test_a_run_is_resumed_with_its_own_settings_and_data_alone(town, tmp_path, monkeypatch):
+    stopped(town, tmp_path, monkeypatch, **QUICK)
     with pytest.raises(InputError, match=r"budget \(was 4, is 5\)"):
         train(town, tmp_path, **QUICK | {"budget": 5}, resume=True)
     with pytest.raises(InputError, match="the data of city 1"):
         train(with_counts_scaled(town, split_city(town).train, 2), tmp_path, **QUICK, resume=True)
-
-    policy = train(town, tmp_path, **QUICK, resume=True)
-    assert len(steps) == 43 + 20
+    policy = train(town, tmp_path, resume=True)
     assert [entry["step"] for entry in policy.curve] == [*range(0, 60, 4), 60]
-    assert weights(train(town, tmp_path, **QUICK, resume=True)) == weights(policy)
-    assert len(steps) == 43 + 20
+    again = train(town, tmp_path, **QUICK, resume=True, callback=lambda *_: pytest.fail("it trained again"))
+    assert weights(again) == weights(policy)
+
+
+def test_a_finished_policy_is_replaced_only_with_overwrite(town, agent, tmp_path):
+    agent.save(tmp_path)
+    other = train(town, **QUICK, seed=1)
+    for replace_it in (lambda: train(town, tmp_path, **QUICK, seed=1), lambda: other.save(tmp_path)):
+        with pytest.raises(InputError, match="overwrite"):
+            replace_it()
+    assert weights(make_policy(tmp_path)) == weights(agent)
+    train(town, tmp_path, **QUICK, seed=1, overwrite=True)
+    assert weights(make_policy(tmp_path)) != weights(agent)
+
+
+def test_the_preset_paper_earns_the_rewards_of_the_studys_environment(town):
+    def note(local, _):
+        played.append((int(local["actions"][0]), float(local["rewards"][0])))
+        return True
+
+    played = []
+    policy = train(town, preset="paper", budget=7, steps=14, width=8, callback=note)
+    env = gymnasium.make("sensorplace/SensorPlacement-v0", city=town, budget=7)
+    env.reset(seed=0)
+    assert [env.step(action)[1] for action, _ in played[7:]] == pytest.approx([x for _, x in played[7:]])
+    assert (type(policy.network).__name__, policy.settings.double) == ("FlatNetwork", False)
+
+
+def test_a_flat_policy_outlives_a_correction_of_its_citys_features(town):
+    policy = train(town, **QUICK, network="flat")
+    given = town.streets.given.drop(columns="jobs").assign(lanes=1.0, bridge="yes")
+    corrected = replace(town, streets=replace(town.streets, given=given, given_sets={}))
+    assert (
+        play(policy, open_placement(corrected, 4)).tolist() == play(policy, open_placement(town, 4)).tolist()
+    )
+    with pytest.raises(InputError, match="fits only the city"):
+        play(policy, open_placement(simulate_city(120, seed=1), 4))
 
 
 def test_two_processes_collect_experience(town, agent):

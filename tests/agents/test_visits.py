@@ -53,7 +53,7 @@ def test_permanent_sensors_have_no_use_for_it(city, folder):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 2}, "Upgrade sensorplace"),
+        ({"format_version": 9}, "Upgrade sensorplace"),
         ({"weights": "0"}, "not the file"),
         ({"day_terms": ["moon"]}, "other terms"),
         ({"terms": ["size"]}, "damaged"),

@@ -6,9 +6,9 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from sensorplace import make_policy
-from sensorplace.agents.terms import BELIEF_TERMS, CandidateTerms
-from sensorplace.baselines.outlook import Outlook
 from sensorplace.envs import Placement, play
+from sensorplace.envs.expected_error import ExpectedError
+from sensorplace.envs.terms import BELIEF_TERMS, CandidateTerms
 from sensorplace.interpolation.prior.belief import expected_error
 from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import shipped_prior
@@ -26,13 +26,15 @@ def test_the_expected_error_equals_its_integral(estimate, mean, deviation):
 
 def test_the_error_after_a_count_equals_that_of_a_dense_process(town):
     rows, kernel = np.arange(120), shipped_prior().kernel(town.streets)
-    outlook = Outlook(shipped_prior(), town.streets, rows[:5], rows[10:]).catch_up(np.array([3]), None)
+    expectation = ExpectedError(shipped_prior(), town.streets, rows[:5], rows[10:]).catch_up(
+        np.array([3]), None
+    )
     covariance = kernel.covariance(rows, rows, noise=True) + PLACING_LEVEL_VARIANCE
     covariance -= np.outer(covariance[3], covariance[3]) / covariance[3, 3]
     shift = covariance[1, 10:] / np.sqrt(covariance[1, 1])
     means = kernel.expected[10:] + norm.ppf([[1 / 8], [3 / 8], [5 / 8], [7 / 8]]) * shift
     dense = expected_error(means, means, np.diag(covariance)[10:] - shift**2).mean()
-    assert outlook.errors_after(np.array([1]), trees=False)[0] == pytest.approx(dense, rel=1e-4)
+    assert expectation.errors_after(np.array([1]), trees=False)[0] == pytest.approx(dense, rel=1e-4)
 
 
 def test_the_lookahead_reads_its_own_sensors_and_no_others(town):
@@ -53,7 +55,7 @@ def test_the_lookahead_and_the_terms_turn_to_the_kind_of_street_without_a_sensor
     city = point_city(xy, {"road_class": classes}, [900] * 6 + [50] * 6)
     placement = Placement(city.streets, np.arange(12), 4, [6, 7, 8], counts=city.counts)
     assert make_policy("lookahead").choose(placement) < 6
-    terms = CandidateTerms(city.streets, np.arange(12), ["gain", "shortage"])
+    terms = CandidateTerms(city.streets, np.arange(12), ["expected_cell_gain", "stratum_deficit"])
     values = terms.values(placement.sensors, placement.volumes)
     assert (values[:6].mean(axis=0) > values[9:].max(axis=0)).all()
 

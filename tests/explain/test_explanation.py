@@ -67,10 +67,24 @@ def test_a_reward_planted_on_one_feature_ranks_it_first(planted, sign, words, mo
     def error(sensors):
         return float(np.exp(-0.2 * sign * features[planted][sensors].sum()))
 
-    monkeypatch.setattr(Evaluator, "update", lambda self, readings, full: error(readings.segments))
+    def reward(before, after):
+        return sign * features[planted][after.sensors[-1]]
+
     monkeypatch.setattr(Evaluator, "trial", lambda self, sensors, trees=None: error(sensors))
     first, second = (
-        train(city, budget=4, steps=500, pool=32, width=32, seed=seed, checkpoint_episodes=1000)
+        train(
+            city,
+            budget=4,
+            steps=500,
+            pool=32,
+            width=32,
+            seed=seed,
+            checkpoint_episodes=1000,
+            reward=reward,
+            gamma=0,
+            trials=4,
+            reward_trees=1,
+        )
         for seed in (0, 1)
     )
     explanation = explain_policy(first, city, compare=[first, second])

@@ -19,6 +19,7 @@ from tests.oracles import (
     plain_xgboost_mae,
     point_city,
     random_city,
+    shrinking_steps,
 )
 
 cities = st.builds(
@@ -116,7 +117,7 @@ def test_robust_is_shallow_xgboost_on_log_counts(city, k):
 
 @given(cities)
 def test_steps_between_full_fits_are_continued_xgboost_training(city):
-    evaluator = Evaluator(city, EVERY[20:], make_interpolator("paper"))
+    evaluator = Evaluator(city, EVERY[20:], make_interpolator("paper"), "continue")
     evaluator.update(Readings.of(city, range(5)), full=True)
     booster = plain_xgboost(city, range(5)).get_booster()
     rows, counts = observed_table(city, EVERY[20:])
@@ -126,7 +127,17 @@ def test_steps_between_full_fits_are_continued_xgboost_training(city):
             {"eta": 0.15, "learning_rate": 0.15, "nthread": 1}, table, 20, xgb_model=booster
         )
         expected = np.abs(booster.inplace_predict(rows).clip(0) - counts).mean()
-        assert evaluator.update(Readings.of(city, range(k)), full=False) == pytest.approx(expected, rel=1e-4)
+        found = evaluator.update(Readings.of(city, range(k)), full=False)
+        assert np.nanmean(np.abs(found - evaluator.truth)) == pytest.approx(expected, rel=1e-4)
+
+
+@given(cities)
+def test_shrinking_steps_are_xgboosts_from_a_shrunk_margin(city):
+    evaluator = Evaluator(city, EVERY[20:], make_interpolator("paper"))
+    evaluator.update(Readings.of(city, range(5)), full=True)
+    for k, expected in shrinking_steps(city, 5, 100, {}):
+        found = evaluator.update(Readings.of(city, range(k)), full=False)
+        np.testing.assert_allclose(found, expected[20:].clip(0), rtol=1e-4, atol=1e-3)
 
 
 def test_errors_skip_missing_counts():

@@ -9,7 +9,7 @@ from sensorplace import InputError
 from sensorplace.envs import SensorPlacementEnv
 from sensorplace.interpolation import Evaluator, Readings, XGBoost, make_interpolator
 from sensorplace.interpolation.interpolators import identity
-from tests.oracles import long_table, observed_table, random_city
+from tests.oracles import long_table, observed_table, random_city, shrinking_steps
 
 EVERY = np.arange(30)
 SETTINGS = [
@@ -38,7 +38,7 @@ def test_a_full_fit_is_xgboosts(city, settings):
 
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_steps_between_full_fits_are_xgboosts_continued_training(city, settings):
-    evaluator, booster = Evaluator(city, EVERY[20:], XGBoost(n_estimators=10, **settings)), None
+    evaluator, booster = Evaluator(city, EVERY[20:], XGBoost(n_estimators=10, **settings), "continue"), None
     rows, counts = observed_table(city, EVERY[20:])
     for k, full in [(5, True), (6, False), (7, False), (8, True), (9, False)]:
         rate = settings.get("learning_rate", 0.3) / (1 if full else 2)
@@ -49,13 +49,25 @@ def test_steps_between_full_fits_are_xgboosts_continued_training(city, settings)
             xgb_model=None if full else booster,
         )
         expected = np.abs(booster.predict(xgboost.DMatrix(rows)).clip(0) - counts).mean()
-        assert evaluator.update(Readings.of(city, range(k)), full=full) == pytest.approx(expected, rel=1e-4)
+        found = evaluator.update(Readings.of(city, range(k)), full=full)
+        assert np.nanmean(np.abs(found - evaluator.truth)) == pytest.approx(expected, rel=1e-4)
         evaluator = pickle.loads(pickle.dumps(evaluator))
 
 
-def test_with_its_defaults_it_gives_the_rewards_of_paper(town):
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_shrinking_steps_are_xgboosts_from_a_shrunk_margin(city, settings):
+    evaluator = Evaluator(city, EVERY[20:], XGBoost(n_estimators=60, **settings))
+    evaluator.update(Readings.of(city, range(5)), full=True)
+    for k, expected in shrinking_steps(city, 5, 60, settings):
+        found = evaluator.update(Readings.of(city, range(k)), full=False)
+        np.testing.assert_allclose(found, expected[20:].clip(0), rtol=1e-3, atol=1e-3)
+        evaluator = pickle.loads(pickle.dumps(evaluator))
+
+
+@pytest.mark.parametrize("update", ["shrink", "continue"])
+def test_with_its_defaults_it_gives_the_rewards_of_paper(town, update):
     def rewards(interpolator):
-        env = SensorPlacementEnv(town, 6, refit_every=4, interpolator=interpolator)
+        env = SensorPlacementEnv(town, 6, refit_every=4, interpolator=interpolator, update=update)
         env.reset()
         return [env.step(action)[1] for action in env.split.train[:6]]
 

@@ -13,7 +13,7 @@ import pandas as pd
 import typer
 
 import sensorplace
-from sensorplace.agents.settings import Settings
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.cli import app
 from tests.promises.samples import write_samples
 
@@ -42,7 +42,7 @@ def signature(function):
 def surface(samples):
     for module, name, value in public_names():
         yield f"{module}.{name}{signature(value) if callable(value) and name not in RECEIVED else ''}"
-    yield from (f"train setting {field.name}" for field in fields(Settings))
+    yield from (f"train setting {field.name}" for field in fields(TrainingSettings))
     for name, spec in gymnasium.registry.items():
         if name.startswith("sensorplace/"):
             yield f"{name}{signature(gymnasium.envs.registration.load_env_creator(spec.entry_point))}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sensorplace import InputError, estimate, load_city, make_policy, place, train
+from sensorplace import InputError, estimate, explain_policy, load_city, make_policy, place, train
 from sensorplace.cities import split_city
 from sensorplace.envs import Placement, play
 from sensorplace.reading.matching.lists import read_segment_list
@@ -29,11 +29,12 @@ def test_city_files_open_whole():
     assert (len(routed.streets), routed.total, routed.label) == (40, 4, "routed trips")
 
 
+PAIRS = (("policy", "why"), ("portable", "portable-why"), ("flat", "flat-why"))
+
+
 def explained():
     """Each stored policy, and the folder of its explanation."""
-    return [
-        (name, why) for name, why in (("policy", "why"), ("portable", "portable-why")) if Path(name).exists()
-    ]
+    return [(name, why) for name, why in PAIRS if Path(name).exists()]
 
 
 def test_a_policy_gives_the_values_that_it_gave():
@@ -50,7 +51,8 @@ def test_a_policy_gives_the_values_that_it_gave():
 def test_a_rule_keeps_its_terms_and_weights():
     for _, why in explained():
         stored, rule = json.loads(Path(why, "rule.json").read_text()), make_policy(f"{why}/rule.json")
-        assert rule.formula == stored["formula"]
+        assert rule.weights == [term["weight"] for term in stored["terms"]]
+        assert rule.sentences == stored["sentences"]
         assert len(set(play(rule, Placement(load_city("city.toml").streets, np.arange(40), 5)))) == 5
 
 
@@ -80,6 +82,17 @@ def test_a_checkpoint_is_resumed():
     curve = train("city.toml", "stopped", resume=True, **TRAINING).curve
     before = pd.read_csv("policy/learning_curve.csv")["validation_mae"]
     assert [entry["validation_mae"] for entry in curve] == pytest.approx(before.tolist())
+
+
+def test_a_portable_checkpoint_is_resumed():
+    require("stopped-portable")
+    assert train("city.toml", "stopped-portable", resume=True, portable=True).curve[-1]["step"] == 12
+
+
+def test_a_flat_policy_is_explained_by_the_columns_that_it_learned_with():
+    require("flat")
+    features = explain_policy(make_policy("flat"), "city.toml").attributions["feature"]
+    assert set(features) == set(pd.read_csv("flat-why/attributions.csv")["feature"])
 
 
 def test_a_journal_is_resumed_without_any_work(run, monkeypatch):

@@ -13,9 +13,7 @@ API = (Path(__file__).parents[2] / "docs/api.md").read_text()
 def test_the_public_surface_is_the_pinned_one(tmp_path):
     write_samples(tmp_path)
     now, pinned = set(surface(tmp_path)), set(PINNED.read_text().splitlines())
-    lost = {line for line in pinned - now if not any(each.startswith(f"{line}, ") for each in now)}
-    assert not lost, "Programs rely on these. Add optional arguments or last columns only."
-    assert not now - pinned, "To make these public, run: python -m tests.promises.surface"
+    assert now == pinned, "If this is meant, run: python -m tests.promises.surface"
 
 
 def test_results_have_the_members_that_the_manual_promises(town):

@@ -26,7 +26,7 @@ class Shipped:
     name = "robust"
 
     def fit(self, readings):
-        return replace(PRESETS["paper"], trees=self.trees).fit(readings)
+        return replace(PRESETS["paper"](), trees=self.trees).fit(readings)
 
 
 @pytest.fixture
@@ -49,9 +49,9 @@ def test_a_released_journal_resumes_to_what_a_fresh_run_gives(tmp_path, fits):
 
 def test_only_the_rows_of_a_replaced_shipped_interpolator_run_again(town, tmp_path, monkeypatch, fits):
     both = TINY | {"interpolators": ["robust", "paper"]}
-    monkeypatch.setitem(PRESETS, "robust", Shipped(trees=3))
+    monkeypatch.setitem(PRESETS, "robust", lambda: Shipped(trees=3))
     benchmark(town, **both, journal=tmp_path)
-    monkeypatch.setitem(PRESETS, "robust", Shipped(trees=9))
+    monkeypatch.setitem(PRESETS, "robust", lambda: Shipped(trees=9))
     fits.clear()
     resumed = benchmark(town, **both, journal=tmp_path, resume=True)
     assert set(fits) == {"robust"}
@@ -109,7 +109,7 @@ def test_an_older_journal_is_kept_only_where_the_splits_are_the_same(tmp_path, f
 def test_a_policy_from_before_the_groups_is_not_scored_on_them():
     before = TrainedOn.of(road(range(1, 61)), 0)  # the same segments, each split on its own
     rule = Rule(terms=["map_gain"], weights=[1], cities=[before])
-    with pytest.raises(InputError, match="splits differ"):
+    with pytest.raises(InputError, match="other splits of this city"):
         benchmark(road(np.repeat(range(1, 21), 3)), **TINY | {"strategies": rule})
 
 

@@ -8,7 +8,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.interpolation.boosting.forest import Forest, Rows, Trees, add_trees, require_depth, trees_of
 from sensorplace.interpolation.boosting.growth import grow_trees
-from sensorplace.interpolation.boosting.library import DEFAULT_RATE, EXTRA_TREES
+from sensorplace.interpolation.boosting.updates import DEFAULT_RATE, Update
 from sensorplace.interpolation.readings import Readings
 
 
@@ -27,21 +27,14 @@ class Boosting:
         require_depth(self.depth)
 
     def fit(self, readings: Readings) -> "BoostedModel":
-        targets = self._targets(readings)
-        base = float(np.float32(targets.sum(dtype=np.float64) / max(1, len(targets))))
+        base = _mean(self._targets(readings))
         margins = np.full(len(readings), base, dtype=np.float32)
         return BoostedModel(
             self, readings.streets, Forest(base, self._grow(readings, margins, self.trees, self.rate))
         )
 
-    def running(self, streets: Streets, segments: IntArray) -> "_RunningBoosting":
-        return _RunningBoosting(self, Rows.of(streets, segments))
-
-    def extra_trees(self, forest: Forest, readings: Readings) -> Trees:
-        """Boosting goes on over all readings so far: on the new ones alone, it would undo the old ones."""
-        segments, rows = np.unique(readings.segments, return_inverse=True)
-        margins = forest.margins(Rows.of(readings.streets, segments))[rows, readings.times]
-        return self._grow(readings, margins, EXTRA_TREES, self.rate / 2)
+    def running(self, streets: Streets, segments: IntArray, update: Update) -> "_RunningBoosting":
+        return _RunningBoosting(self, Rows.of(streets, segments), update)
 
     def shortened(self, trees: int) -> "Boosting":
         """A quick stand-in that gets as far as `trees` trees at XGBoost's default rate would."""
@@ -84,16 +77,32 @@ class BoostedModel:
 class _RunningBoosting:
     """Keeps the margins of some segments, and adds to them only the new trees."""
 
-    def __init__(self, boosting: Boosting, rows: Rows) -> None:
-        self._boosting, self._rows = boosting, rows
+    def __init__(self, boosting: Boosting, rows: Rows, update: Update) -> None:
+        self._boosting, self._rows, self._update = boosting, rows, update
 
     def fit(self, readings: Readings) -> FloatArray:
         self._forest = self._boosting.fit(readings).forest
+        self._stages: list[tuple[float, Trees]] = []  # each update's intercept and trees
         self._margins = self._forest.margins(self._rows)
         return self._boosting.estimates(self._margins)
 
     def extend(self, readings: Readings) -> FloatArray:
-        trees = self._boosting.extra_trees(self._forest, readings)
-        self._forest = self._forest.followed_by(trees)
-        add_trees(self._margins, trees, self._rows)
-        return self._boosting.estimates(self._margins)
+        """Boosting goes on over all readings so far: on the new ones alone, it would undo the old ones."""
+        boosting, update = self._boosting, self._update
+        segments, places = np.unique(readings.segments, return_inverse=True)
+        sensors = Rows.of(readings.streets, segments)
+        margins = self._forest.margins(sensors)
+        for intercept, trees in self._stages:
+            add_trees(update.shrink(margins, intercept), trees, sensors)
+
+        intercept = _mean(boosting._targets(readings))
+        start = update.shrink(margins, intercept)[places, readings.times]
+        trees = boosting._grow(readings, start, update.trees, update.rate(boosting.rate, boosting.trees))
+        self._stages.append((intercept, trees))
+        add_trees(update.shrink(self._margins, intercept), trees, self._rows)
+        return boosting.estimates(self._margins)
+
+
+def _mean(targets: FloatArray) -> float:
+    """XGBoost's intercept for squared error, in its precision."""
+    return float(np.float32(targets.sum(dtype=np.float64) / max(1, len(targets))))

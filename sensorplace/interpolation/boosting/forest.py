@@ -93,11 +93,6 @@ class Forest:
         add_trees(margins, self.trees, rows)
         return margins
 
-    def followed_by(self, more: Trees) -> "Forest":
-        return Forest(
-            self.base, Trees(*(np.concatenate(pair) for pair in zip(self.trees, more, strict=True)))
-        )
-
 
 def require_depth(depth: int) -> None:
     if not 1 <= depth <= MAX_DEPTH:

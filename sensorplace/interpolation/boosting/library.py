@@ -14,20 +14,20 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation.batches import table_batches
+from sensorplace.interpolation.boosting.updates import DEFAULT_RATE, Update
 from sensorplace.interpolation.identity import settings_text, short_name
 from sensorplace.interpolation.readings import Readings
 
-EXTRA_TREES = 20  # boosting rounds between full fits, at half the learning rate
-DEFAULT_RATE = 0.3
 _DEFAULTS = {"n_estimators": 100, "eta": DEFAULT_RATE, "nthread": 1}
 _ALIASES = {"num_boost_round": "n_estimators", "learning_rate": "eta", "n_jobs": "nthread"}
+_SQUARED_ERROR = "reg:squarederror"
 _BY_FEATURE = ("monotone_constraints", "interaction_constraints")
 
 
 class XGBoost:
     """The XGBoost library as an interpolator, with estimates clipped at zero.
 
-    In an environment, training continues between full fits: 20 more rounds at half the learning rate.
+    In an environment, it gets a few more rounds between full fits, as `update` says there.
 
     Args:
         **params: XGBoost's parameters, by their native or scikit-learn names, and `n_estimators` (100).
@@ -72,13 +72,13 @@ class XGBoost:
 
         Other losses than the squared error converge at their own pace, and keep all their trees.
         """
-        if self._native.get("objective", "reg:squarederror") != "reg:squarederror" or not self._native["eta"]:
+        if self._native.get("objective", _SQUARED_ERROR) != _SQUARED_ERROR or not self._native["eta"]:
             return self
         rounds = min(self._rounds, max(1, round(trees * DEFAULT_RATE / float(self._native["eta"]))))
         return XGBoost(**self._native, n_estimators=rounds)
 
-    def running(self, streets: Streets, segments: IntArray) -> "_RunningXGBoost":
-        return _RunningXGBoost(self, streets, segments)
+    def running(self, streets: Streets, segments: IntArray, update: Update) -> "_Continued | _Shrunk":
+        return (_Continued if update.keep == 1 else _Shrunk)(self, streets, segments, update)
 
     def _settings(self, streets: Streets) -> dict[str, Any]:
         """With features' names turned into the numbers of their columns."""
@@ -101,7 +101,13 @@ class XGBoost:
         return settings
 
     def _train(
-        self, settings: dict[str, Any], table: FloatArray, counts: FloatArray, rounds: int, start: Any = None
+        self,
+        settings: dict[str, Any],
+        table: FloatArray,
+        counts: FloatArray,
+        rounds: int,
+        start: Any = None,
+        margins: FloatArray | None = None,
     ) -> Any:
         import xgboost
 
@@ -113,7 +119,7 @@ class XGBoost:
                 return loss(counts, margins)
 
         try:
-            rows = xgboost.DMatrix(table, counts, nthread=settings["nthread"])
+            rows = xgboost.DMatrix(table, counts, base_margin=margins, nthread=settings["nthread"])
             return xgboost.train(settings, rows, rounds, xgb_model=start, obj=gradients)
         except (xgboost.core.XGBoostError, TypeError) as error:
             cause = re.sub(r"^\[[\d:]+\] \S+ ", "", str(error).partition("\n")[0])
@@ -147,13 +153,66 @@ class _Fitted:
         return np.maximum(estimates, 0)
 
 
-class _RunningXGBoost:
+class _Running:
     """Keeps the margins of some segments, and adds to them only the new trees."""
 
-    def __init__(self, interpolator: XGBoost, streets: Streets, segments: IntArray) -> None:
-        self._interpolator, self._streets, self._segments = interpolator, streets, segments
+    def __init__(self, interpolator: XGBoost, streets: Streets, segments: IntArray, update: Update) -> None:
+        self._interpolator, self._streets, self._segments, self._update = (
+            interpolator,
+            streets,
+            segments,
+            update,
+        )
         self._settings = interpolator._settings(streets)
         self._margins = np.empty((len(segments), streets.time_steps), dtype=np.float32)
+        # Without a seed for each round, samples would depend on whatever XGBoost drew last in this thread.
+        rate = update.rate(float(self._settings["eta"]), interpolator._rounds)
+        self._between = self._settings | {"eta": rate, "seed_per_iteration": True}
+
+
+class _Shrunk(_Running):
+    """Each update is a booster of its own, which starts from the shrunk margins of those before it."""
+
+    def fit(self, readings: Readings) -> FloatArray:
+        self._booster = self._interpolator.fit(readings).booster
+        self._stages: list[tuple[float, Any]] = []  # each update's intercept and booster
+        return self._estimates(self._booster, None)
+
+    def extend(self, readings: Readings) -> FloatArray:
+        table, update = readings.table(), self._update
+        margins = _predict(self._booster, table, raw=True)
+        for intercept, booster in self._stages:
+            margins = _predict(booster, table, update.shrink(margins, intercept), raw=True)
+        intercept = self._intercept(readings.counts)
+        booster = self._interpolator._train(
+            self._between, table, readings.counts, update.trees, margins=update.shrink(margins, intercept)
+        )
+        self._stages.append((intercept, booster))
+        return self._estimates(booster, update.shrink(self._margins, intercept))
+
+    def _intercept(self, counts: FloatArray) -> float:
+        """The margin from which XGBoost would start a full fit. It depends on the objective."""
+        settings = {key: value for key, value in self._settings.items() if key not in _BY_FEATURE}
+        constant = np.zeros((len(counts), 1), np.float32)
+        booster = self._interpolator._train(settings | {"eta": 0}, constant, counts, 1)
+        return float(_predict(booster, constant[:1], raw=True)[0])
+
+    def _estimates(self, booster: Any, start: FloatArray | None) -> FloatArray:
+        estimates, steps = np.empty_like(self._margins), self._streets.time_steps
+        for batch, table in table_batches(self._streets, self._segments):
+            margins = None if start is None else start[batch].ravel()
+            estimates[batch] = _predict(booster, table, margins).reshape(-1, steps)
+            same = (
+                self._settings.get("objective", _SQUARED_ERROR) == _SQUARED_ERROR
+            )  # its link is the identity
+            self._margins[batch] = (
+                estimates[batch] if same else _predict(booster, table, margins, raw=True).reshape(-1, steps)
+            )
+        return np.maximum(estimates, 0)
+
+
+class _Continued(_Running):
+    """One booster, whose training goes on."""
 
     def fit(self, readings: Readings) -> FloatArray:
         self._booster = self._interpolator.fit(readings).booster
@@ -165,10 +224,8 @@ class _RunningXGBoost:
 
     def extend(self, readings: Readings) -> FloatArray:
         rounds = self._booster.num_boosted_rounds()
-        # Without a seed for each round, samples would depend on whatever XGBoost drew last in this thread.
-        slower = {"eta": float(self._settings["eta"]) / 2, "seed_per_iteration": True}
         self._booster = self._interpolator._train(
-            self._settings | slower, readings.table(), readings.counts, EXTRA_TREES, self._booster
+            self._between, readings.table(), readings.counts, self._update.trees, self._booster
         )
         return self._estimates(rounds)
 
@@ -191,13 +248,20 @@ class _RunningXGBoost:
         return np.maximum(estimates, 0)
 
 
-def _predict(booster: Any, table: FloatArray) -> FloatArray:
+def _predict(
+    booster: Any, table: FloatArray, margins: FloatArray | None = None, raw: bool = False
+) -> FloatArray:
+    """From `margins` in place of the booster's intercept. With `raw`, before the objective's link."""
     import xgboost
 
     try:
-        return np.asarray(booster.inplace_predict(table))
+        return np.asarray(
+            booster.inplace_predict(table, base_margin=margins, predict_type="margin" if raw else "value")
+        )
     except xgboost.core.XGBoostError:  # the linear booster cannot predict in place
-        return np.asarray(booster.predict(xgboost.DMatrix(table, nthread=1)))
+        return np.asarray(
+            booster.predict(xgboost.DMatrix(table, base_margin=margins, nthread=1), output_margin=raw)
+        )
 
 
 @functools.cache

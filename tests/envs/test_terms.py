@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sensorplace.agents.terms import BLIND_TERMS, CandidateTerms, lacking
+from sensorplace.envs.terms import BLIND_TERMS, CandidateTerms, lacking
 from tests.oracles import point_city, random_city
 
 NAMES = list(BLIND_TERMS)

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from sensorplace import InputError
 from sensorplace.baselines import Random
-from sensorplace.envs import SensorPlacementEnv, environment
+from sensorplace.envs import SensorPlacementEnv, segments
 from tests.oracles import plain_xgboost_mae, random_city
 
-ID = "sensorplace/SensorPlacement-v0"
+ID = "sensorplace/SensorPlacement-v1"
 
 
 @pytest.fixture
@@ -37,7 +37,7 @@ def test_stable_baselines_checker_passes(env):
 
 
 def test_the_docstrings_example_runs():
-    result = doctest.testmod(environment)
+    result = doctest.testmod(segments)
     assert result.attempted
     assert not result.failed
 
@@ -185,7 +185,7 @@ def test_the_map_shows_the_sensors(town):
 
 
 def test_the_action_space_samples_from_the_boolean_mask(town):
-    env = gymnasium.make("sensorplace/SensorPlacement-v0", city=town, budget=3)
+    env = gymnasium.make(ID, city=town, budget=3)
     mask = env.reset(seed=0)[1]["action_mask"]
     env.action_space.seed(0)
     assert mask.dtype == bool

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from sensorplace.arrays import FloatArray, even_sample
+from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import Streets
 from sensorplace.cities.features import SHARED_FEATURES
 
@@ -22,11 +22,14 @@ class Profile:
     """Arrays with one row a segment.
 
     Attributes:
-        columns: the terms that do not change with the sensors.
-        spaces: coordinates in which distances between segments are taken.
-        volume: a rough guess of each segment's traffic from its class, lanes and speed limit; the mean is 1.
-        load: its root, standardised.
-        corners: each segment's rank from west to east and from south to north, standardised.
+        rank, link, unknown, lanes, speed, oneway: its road attributes, scaled as in the terms of those names.
+        volume: a rough guess of its traffic, exp(0.75 rank + 0.4 lanes + 0.2 speed), with a mean of 1.
+        load: the root of that, standardised.
+        size: its rank in volume, from -1 to 1.
+        classes, shares: the number of its road class, and each class's share of the segments.
+        corners: its rank from west to east and from south to north, standardised.
+        spaces: coordinates in which distances are taken: X', the road's type, and the place on the map.
+        strata: for each deficit, the coordinates in which segments are similar, and how much each weighs.
     """
 
     def __init__(self, streets: Streets) -> None:
@@ -41,6 +44,8 @@ class Profile:
         oneway = np.nan_to_num(table["oneway"].to_numpy(float))
         # Each step up the hierarchy, or twice the lanes, adds about half the traffic.
         logs = 0.75 * rank + 0.4 * np.nan_to_num(lanes) + 0.2 * np.nan_to_num(speed)
+        self.rank, self.link, self.unknown = rank, link, unknown
+        self.lanes, self.speed, self.oneway = lanes, speed, oneway
         self.volume = np.exp(logs) / np.exp(logs).mean()
         self.load = _standardised(np.sqrt(self.volume))
         self.size = 2 * (pd.Series(logs).rank().to_numpy() - 0.5) / len(logs) - 1
@@ -52,52 +57,39 @@ class Profile:
         places, vectors = _unit_spread(streets.positions), _unit_spread(streets.vectors())
         types = np.nan_to_num(np.column_stack([rank, lanes, speed, oneway / 2]))
         self.spaces = {"feature": vectors, "type": types, "map": places}
-        # For each deficit: where segments count as alike, and how much each weighs.
-        self.groups = {
-            "type_deficit": (1.5 * types, None),
-            "size_deficit": (3 * logs[:, None], None),
-            "local_deficit": (np.column_stack([2 * logs, 1.5 * places]), None),
-            "type_traffic_deficit": (1.5 * types, self.volume),
-            "traffic_deficit": (2 * vectors, self.volume),
-        }
-        distances, nearby = KDTree(places).query(places, [*range(1, min(NEIGHBOURS + 1, len(places)) + 1)])
-        self.columns = {
-            "road_rank": rank,
-            "road_link": link,
-            "road_unknown": unknown,
-            "class_share": 2 * np.sqrt(self.shares[self.classes]) - 1,
-            "lanes": np.nan_to_num(lanes),
-            "lanes_unknown": np.isnan(lanes),
-            "speed_limit": np.nan_to_num(speed),
-            "speed_unknown": np.isnan(speed),
-            "oneway": oneway,
-            "size": 1.5 * self.size,
-            "size_extreme": 3 * self.size**2 - 1,
-            "size_nearby": 2 * self.size[nearby].mean(axis=1),
-            "rarity": _standardised(np.log(0.1 + np.linalg.norm(types - types.mean(axis=0), axis=1))),
-            "remoteness": (2 * np.linalg.norm(places, axis=1) - 1.8).clip(max=3),
-            "edge": _standardised(np.abs(self.corners).max(axis=1)),
-            "density": _standardised(-np.log(1e-3 + distances.mean(axis=1))),
+        self.strata = {
+            "type": (1.5 * types, None),
+            "size": (3 * logs[:, None], None),
+            "local": (np.column_stack([2 * logs, 1.5 * places]), None),
+            "type_traffic": (1.5 * types, self.volume),
+            "traffic": (2 * vectors, self.volume),
         }
 
     @cached_property
-    def due(self) -> dict[str, FloatArray]:
-        """For each deficit, the share of the city that is like each segment."""
+    def neighbours(self) -> tuple[FloatArray, IntArray]:
+        """The mean distance to, and the rows of, the segments nearest to each one, itself included."""
+        places = self.spaces["map"]
+        distances, rows = KDTree(places).query(places, [*range(1, min(NEIGHBOURS + 1, len(places)) + 1)])
+        return distances.mean(axis=1), rows
+
+    @cached_property
+    def stratum_shares(self) -> dict[str, FloatArray]:
+        """For each stratum, the share of the city that is like each segment."""
         found = {}
-        for name, (points, weights) in self.groups.items():
+        for name, (points, weights) in self.strata.items():
             pieces = np.array_split(points, 1 + len(points) // 4000)
-            own = None if weights is None else weights[self.demand_points]
+            shares = None if weights is None else weights[self.demand_points]
             found[name] = np.concatenate(
                 [
-                    np.average(alike(piece, points[self.demand_points]), axis=1, weights=own)
+                    np.average(similarity(piece, points[self.demand_points]), axis=1, weights=shares)
                     for piece in pieces
                 ]
             )
         return found
 
 
-def alike(points: FloatArray, others: FloatArray) -> FloatArray:
-    """From 1 for the same point, falling towards 0."""
+def similarity(points: FloatArray, others: FloatArray) -> FloatArray:
+    """exp(-distance): 1 for the same point, falling towards 0."""
     return np.asarray(np.exp(-cdist(points, others)))
 
 

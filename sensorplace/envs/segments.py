@@ -1,6 +1,8 @@
-"""The Gymnasium environment."""
+"""The study's environment, in which an action is a segment."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -9,11 +11,15 @@ import numpy as np
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City, split_city
 from sensorplace.envs.constraints import Constraints, rows_of
+from sensorplace.envs.expected_error import ExpectedError, supports_lookahead
 from sensorplace.envs.placement import Placement
+from sensorplace.envs.rewards import Evaluation, Reward, earned, expected_log_mae_drop, make_reward
 from sensorplace.envs.spaces import MaskableDiscrete
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation import Evaluator, Readings, make_interpolator
 from sensorplace.interpolation.forecasting import ForecastEvaluator, Horizon
+from sensorplace.interpolation.measures import mae_and_rmse
+from sensorplace.interpolation.prior.model import Prior, shipped_prior
 from sensorplace.reading.load import CitySource, load_city
 
 STEPS_PER_SENSOR = 4
@@ -38,7 +44,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
 
     The drop in `info["mae"]`, the MAE over all counts of the validation segments. With no sensor the
     estimate is zero everywhere. The interpolator is fitted in full on the first readings, on every
-    `refit_every`-th step and on the last one. On other steps it gets 20 more trees at half the rate. So an
+    `refit_every`-th step and on the last one. On other steps it gets a few more trees: see `update`. So an
     episode's rewards add up to the starting MAE minus that of a full fit on the final sensors.
 
     ## Ending
@@ -52,15 +58,20 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
     - `budget`: the final number of sensors, existing ones included.
     - `split`: the number of the split into training, validation and test segments. Test counts are not used.
     - `refit_every`: 1 makes every fit a full one.
+    - `update`: the step between full fits. `"shrink"` keeps a tenth of the old model's estimate, fills up
+      with the sensors' mean, and adds 15 trees. `"continue"` is the study's: it keeps all, and adds 20
+      trees at half the rate. `SensorPlacement-v1` shrinks, and `SensorPlacement-v0` continues.
+    - `reward`: `"mae"` as above, a name that `CandidatePlacement-v0` lists, a `Reward`, or its `module:Name`.
     - `existing`: sensors that stand from the start, as row numbers (`int`) or IDs (`str`).
     - `constraints`: a `Constraints`. They narrow the mask, and every episode can still reach the budget.
-    - `interpolator`: a preset's name, an `XGBoost`, or a scikit-learn regressor. All but `paper`, `robust`
-      and `XGBoost` are fitted in full at every step.
+    - `interpolator`: what `make_interpolator` takes. All but `paper`, `robust` and `XGBoost` are fitted in
+      full at every step.
     - `render_mode`: `"rgb_array"` draws a map.
     - `horizon`: score forecasts this many time steps ahead, from the sensors' past alone. The placement then
       reveals only the first 70% of the time steps, and a candidate needs a count among them.
     - `forecast_weight`: with a horizon, `info["mae"]` is this share (default 1) of `info["forecast_mae"]`
-      plus the rest of `info["interpolation_mae"]`. A part without weight is left out.
+      plus the rest of `info["interpolation_mae"]`. A part without weight is left out. A reward gets the
+      forecasts as `estimates`, unless their weight is 0.
 
     >>> env = SensorPlacementEnv("demo:200", budget=1)
     >>> observation, info = env.reset(seed=0)
@@ -84,11 +95,13 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         render_mode: str | None = None,
         horizon: int | None = None,
         forecast_weight: float | None = None,
+        update: str = "shrink",
+        reward: str | Reward = "mae",
     ) -> None:
         require_at_least("refit_every", refit_every, 1)
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f'Unknown render_mode "{render_mode}". Use "rgb_array" or None.')
-        self.city = load_city(city)
+        self.city = load_city(city).without_outliers()
         self.budget = budget
         self.refit_every = refit_every
         self.render_mode = render_mode
@@ -96,7 +109,8 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         self.limits = None if constraints is None else constraints.on(self.city)
         self.split = split_city(self.city, split, self.existing)
         self.interpolator = make_interpolator(interpolator)
-        self.evaluator = Evaluator(self.city, self.split.validation, self.interpolator)
+        self.evaluator = Evaluator(self.city, self.split.validation, self.interpolator, update)
+        self.reward = make_reward(reward)
         self.horizon = None if horizon is None else Horizon.of(self.city, horizon)
         self.forecast_weight = _forecast_weight(forecast_weight, self.horizon)
         self._known, self._candidates = self.city.counts, self.split.train
@@ -104,14 +118,20 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
             self._known = self.horizon.known(self.city.counts)
             self._candidates = self.horizon.candidates(self.city, self.split.train, self.existing)
             self._forecasts = ForecastEvaluator(
-                self.city, self.split.validation, self.interpolator, self.horizon
+                self.city, self.split.validation, self.interpolator, self.horizon, update
+            )
+        if self.reward is expected_log_mae_drop and not self._supports_lookahead():
+            raise InputError(
+                'The reward "expected" needs permanent sensors, no horizon, and paper or a prior as the '
+                'interpolator. Use reward="validation".'
             )
         self._parts: dict[str, float] = {}
+        self._mean_count = float(np.nanmean(self.evaluator.truth, dtype=float))
         self.placement = self._start(np.random.default_rng(0))
         if self.placement.done:
             raise InputError(f"The budget is {budget}, and so many sensors exist already. Raise it.")
         self._steps_left = 0
-        self._mae = 0.0
+        self.evaluation = self._updated(self.evaluator, Readings.of(self.city, []), True)
 
         n, vectors = len(self._open()), self.city.streets.vectors()
         bound = max(1.0, float(np.abs(vectors).max()))
@@ -124,7 +144,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         super().reset(seed=seed)
         self.placement = self._start(self.np_random)
         self._steps_left = STEPS_PER_SENSOR * (self.budget - len(self.existing))
-        self._mae = self._evaluate(full=True)
+        self.evaluation = self._evaluate(full=True)
         return self._observation(), self._info(invalid=False)
 
     def step(self, action: Any) -> tuple[FloatArray, float, bool, bool, dict[str, Any]]:
@@ -132,38 +152,77 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
             raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
         if not self.action_space.contains(action):
             raise ValueError(f"Action {action!r} is no row number from 0 to {len(self._open()) - 1}.")
-        placement, before = self.placement, self._mae
-        valid = self._open()[action]
-        if valid:
-            self._take(int(action))
-            full = placement.done or (len(self._taken()) - len(self.existing)) % self.refit_every == 0
-            self._mae = self._evaluate(full=full)
-        terminated = placement.done
+        before, reward = self.evaluation, 0.0
+        if valid := self._open()[action]:
+            reward = earned(self.reward, before, self.place(int(action)))
+        terminated = self.placement.done
         self._steps_left = 0 if terminated else self._steps_left - 1
         truncated = not (terminated or self._steps_left)
-        return self._observation(), before - self._mae, terminated, truncated, self._info(invalid=not valid)
+        return self._observation(), reward, terminated, truncated, self._info(invalid=not valid)
 
     def action_masks(self) -> BoolArray:
         """True for each valid action. sb3-contrib's MaskablePPO looks for this name."""
         return self._open().copy()
+
+    def place(self, action: int) -> Evaluation:
+        """Take a valid action, without a step's reward and observation."""
+        self._take(action)
+        placed = len(self._taken()) - len(self.existing)
+        self.evaluation = self._evaluate(full=self.placement.done or placed % self.refit_every == 0)
+        return self.evaluation
+
+    def trial(self, actions: IntArray) -> Evaluation:
+        """A fresh fit on the existing sensors and `actions`, without forecasts. The episode is left alone."""
+        sensors, readings = self._revealed_by(actions)
+        estimates, truth = self.evaluator.fresh(readings), self.evaluator.truth
+        lookahead = partial(self._lookahead, sensors)
+        return Evaluation(
+            sensors, estimates, truth, mae_and_rmse(estimates, truth)[0], self._mean_count, lookahead
+        )
 
     def render(self) -> Any:
         if self.render_mode is None:
             return None
         from sensorplace.envs.rendering import render_rgb
 
-        mae = f"{self._mae:,.0f}" if self._mae >= 1000 else f"{self._mae:.4g}"
-        return render_rgb(self.city.streets, self.placement.sensors, f"{self.city.title}: MAE {mae}")
+        title = self.city.title
+        if not np.isnan(mae := self.evaluation.mae):
+            title += f": MAE {mae:,.0f}" if mae >= 1000 else f": MAE {mae:.4g}"
+        return render_rgb(self.city.streets, self.placement.sensors, title)
 
-    def _evaluate(self, *, full: bool) -> float:
+    def _evaluate(self, *, full: bool) -> Evaluation:
         if self.horizon is None:
-            return self.evaluator.update(self.placement.readings, full=full)
+            return self._updated(self.evaluator, self.placement.readings, full)
         readings, weight = Readings.of(self.city, self.placement.sensors), self.forecast_weight
         tasks = {"interpolation_mae": (1 - weight, self.evaluator), "forecast_mae": (weight, self._forecasts)}
-        self._parts = {
-            name: each.update(readings, full=full) for name, (share, each) in tasks.items() if share
-        }
-        return sum(tasks[name][0] * mae for name, mae in self._parts.items())
+        parts = {name: self._updated(each, readings, full) for name, (share, each) in tasks.items() if share}
+        self._parts = {name: part.mae for name, part in parts.items()}
+        return replace(
+            [*parts.values()][-1], mae=sum(tasks[name][0] * mae for name, mae in self._parts.items())
+        )
+
+    def _updated(self, evaluator: Evaluator, readings: Readings, full: bool) -> Evaluation:
+        sensors, estimates, truth = self._sensors(), evaluator.update(readings, full=full), evaluator.truth
+        lookahead = partial(self._lookahead, sensors)
+        return Evaluation(
+            sensors, estimates, truth, mae_and_rmse(estimates, truth)[0], self._mean_count, lookahead
+        )
+
+    def _supports_lookahead(self) -> bool:
+        return self.horizon is None and supports_lookahead(self.interpolator)
+
+    def _lookahead(self, sensors: IntArray, segments: IntArray) -> FloatArray:
+        prior = self.interpolator if isinstance(self.interpolator, Prior) else shipped_prior()
+        expectation = ExpectedError(prior, self.city.streets, segments, self.placement.population)
+        expectation.catch_up(sensors, np.nanmean(self.city.counts[sensors], axis=1, dtype=float))
+        return expectation.log_drops(np.arange(len(segments)), self.interpolator)
+
+    def _revealed_by(self, actions: IntArray) -> tuple[IntArray, Readings]:
+        sensors = np.append(np.array(self.existing, dtype=np.int64), actions)
+        return sensors, Readings.of(self.city, sensors)
+
+    def _sensors(self) -> IntArray:
+        return self.placement.sensors
 
     def _start(self, rng: np.random.Generator) -> Placement:
         return Placement(
@@ -193,7 +252,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
     def _info(self, *, invalid: bool) -> dict[str, Any]:
         return {
             "action_mask": self.action_masks(),
-            "mae": self._mae,
+            "mae": self.evaluation.mae,
             "invalid_action": invalid,
             **self._parts,
         }

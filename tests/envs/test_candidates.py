@@ -102,7 +102,7 @@ def test_masked_actions_change_nothing_and_end_in_truncation(town):
     ("options", "message"),
     [
         ({"pool": 2}, "pool"),
-        ({"terms": ["gian"]}, "gain"),
+        ({"terms": ["novlety"]}, "novelty"),
         ({"reward": "expcted"}, "expected"),
         ({"hidden": 2}, "between 0 and 1"),
     ],
@@ -113,7 +113,7 @@ def test_bad_arguments_are_named(town, options, message):
 
 
 def test_a_model_of_one_city_chooses_as_it_does_in_its_environment(town):
-    env = gymnasium.make("sensorplace/SensorPlacement-v0", city=town, budget=4)
+    env = gymnasium.make("sensorplace/SensorPlacement-v1", city=town, budget=4)
     model = MaskablePPO("MlpPolicy", env, n_steps=8, batch_size=8, seed=0).learn(8)
     (seen, info), actions = env.reset(seed=0), []
     for _ in range(4):

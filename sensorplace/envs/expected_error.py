@@ -15,22 +15,23 @@ from sensorplace.interpolation.boosting.booster import Boosting
 from sensorplace.interpolation.prior.belief import Belief, expected_error
 from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE, TabulatedKernel
 from sensorplace.interpolation.prior.model import Prior
+from sensorplace.interpolation.prior.posterior import CrossCovariance
 from sensorplace.processes import one_blas_thread
 
 DEMAND_POINTS = 250  # segments that stand for the whole city
-QUANTILES = ndtri((np.arange(4) + 0.5) / 4)  # of a standard normal, at which a count is imagined
-TREES = Boosting("outlook", trees=8, rate=0.6)  # few and long steps: they end about where `paper`'s 100 do
+QUANTILES = ndtri((np.arange(4) + 0.5) / 4)  # of a standard normal, at which a count is assumed
+TREES = Boosting("lookahead", trees=8, rate=0.6)  # few and long steps: they end about where `paper`'s 100 do
 MEAN_VOLUME = 100.0  # that volumes are scaled to before trees are fitted
 
 
-class Outlook:
+class ExpectedError:
     """The belief about some candidates and the demand points, given a placement's sensors and readings.
 
     A sensor that has revealed no count stands at the volume that the belief expects of it.
 
     Attributes:
         belief: its rows are the C candidates, then the D demand points.
-        own, demand: where those are in the rows.
+        candidates, demand: where those are in the rows.
     """
 
     def __init__(self, prior: Prior, streets: Streets, candidates: IntArray, population: IntArray) -> None:
@@ -41,9 +42,9 @@ class Outlook:
         self.belief = Belief(
             TabulatedKernel(prior.kernel(streets), len(candidates), rows), rows, PLACING_LEVEL_VARIANCE
         )
-        self.own, self.demand = slice(len(candidates)), slice(len(candidates), None)
+        self.candidates, self.demand = slice(len(candidates)), slice(len(candidates), None)
 
-    def catch_up(self, sensors: IntArray, volumes: FloatArray | None) -> "Outlook":
+    def catch_up(self, sensors: IntArray, volumes: FloatArray | None) -> "ExpectedError":
         """Take in the sensors that came since the last call, and all their volumes that are known."""
         if len(new := sensors[len(self.belief.sensors) :]):
             self.belief.add(new)
@@ -59,16 +60,14 @@ class Outlook:
         return self._estimates
 
     @cached_property
-    def _prior_covariance(self) -> FloatArray:
-        rows = self.belief.rows
-        return self.belief.kernel.covariance(rows[self.own], rows[self.demand]) + PLACING_LEVEL_VARIANCE
+    def _covariance(self) -> CrossCovariance:
+        places = np.arange(len(self.belief.rows))
+        return CrossCovariance(self.belief, places[self.candidates], places[self.demand], np.float32)
 
-    def covariance(self, places: IntArray | slice) -> FloatArray:
-        """Between the candidates at `places` and the demand points."""
-        factors = self.belief.factors
-        return np.asarray(
-            self._prior_covariance[places] - factors[:, self.own][:, places].T @ factors[:, self.demand]
-        )
+    @property
+    def covariance(self) -> FloatArray:
+        """(C, D), between the candidates and the demand points."""
+        return self._covariance.matrix
 
     def _trees(self, rows: IntArray, candidate: int | None = None, log: float = 0.0) -> FloatArray:
         """Log(estimate + floor) of `rows` by trees on the sensors, and on `candidate` counting `log`."""
@@ -97,10 +96,14 @@ class Outlook:
 
     @one_blas_thread()
     def errors_after(self, places: IntArray, trees: bool = True) -> FloatArray:
-        """The same once the candidate at each of `places` has counted, as a mean over what it may count."""
+        """The same once the candidate at each of `places` has counted, as a mean over what it may count.
+
+        A count z standard deviations above its mean moves the belief by z covariance(c, i) / sd(c). The mean
+        over z is taken at `QUANTILES`.
+        """
         belief, demand = self.belief, self.demand
         deviation = np.sqrt(belief.variance[places])
-        shift = (self.covariance(places) / deviation[:, None])[:, None]
+        shift = (self.covariance[places] / deviation[:, None])[:, None]
         estimates = means = belief.mean[demand] + QUANTILES[:, None] * shift
         if trees:
             counts = belief.mean[places, None] + deviation[:, None] * QUANTILES
@@ -113,9 +116,14 @@ class Outlook:
         variance = (belief.variance[demand] - shift**2).clip(1e-9)
         return np.asarray(expected_error(estimates, means, variance).mean(axis=(1, 2)))
 
+    def log_drops(self, places: IntArray, interpolator: Interpolator) -> FloatArray:
+        """log(error now / error once the candidate at each of `places` has counted)."""
+        trees = not isinstance(interpolator, Prior)
+        return np.log(self.error(trees) / self.errors_after(places, trees))
 
-def can_imagine(interpolator: Interpolator) -> bool:
-    """Whether an outlook can stand in for this interpolator: it knows `paper`'s trees, and the belief."""
+
+def supports_lookahead(interpolator: Interpolator) -> bool:
+    """Whether `ExpectedError` can stand in for this interpolator: it knows `paper` and the belief."""
     if isinstance(interpolator, Boosting):
         return replace(interpolator, trees=Boosting.trees) == Boosting("paper")
     return isinstance(interpolator, Prior)
