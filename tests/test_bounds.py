@@ -20,11 +20,6 @@ KERNEL_TESTS = {
         "test_trees_of_any_depth_are_xgboosts_on_readings_in_any_order",
         "test_steps_between_full_fits_are_continued_xgboost_training",
     ],
-    "reading/files/test_quick_csv.py": [
-        "test_the_pieces_are_the_same",
-        "test_numbers_are_the_same_or_left_to_the_careful_reader",
-        "test_the_city_and_its_notes_are_the_same",
-    ],
 }
 
 

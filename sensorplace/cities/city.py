@@ -15,7 +15,7 @@ import shapely
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities.counters import Counters, blank_outliers
 from sensorplace.cities.description import COUNTED, described
-from sensorplace.cities.features import calendar_features, joined
+from sensorplace.cities.features import calendar_features, joined, road_table
 from sensorplace.cities.streets import DERIVABLE, MODES, Streets
 from sensorplace.display import Mapped
 from sensorplace.errors import InputError, choices
@@ -188,6 +188,7 @@ def build_city(
     mode: str = "motor",
     closed: BoolArray | None = None,
     tags: pd.DataFrame | None = None,
+    streets_credit: str = "",
     derive: Sequence[str] = (),
 ) -> City:
     """Project the geometry, and add position and calendar to the features.
@@ -222,7 +223,8 @@ def build_city(
         positions=positions,
         given=features,
         given_sets=feature_sets or {},
-        tags=(features[[]] if tags is None else tags).reset_index(drop=True),
+        roads=road_table(tags, features),
+        credit=streets_credit,
         closed=closed,
         area=area,
         mode=mode,
@@ -244,7 +246,7 @@ def build_city(
         total=float(np.nansum(counts.values, dtype=np.float64)),
         keeps_outliers=not drop_outliers,
         label=label,
-        credit=credit,
+        credit=f"{credit} {streets_credit}".strip(),
         notes=tuple(notes),
     )
 

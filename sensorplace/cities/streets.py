@@ -12,7 +12,7 @@ import scipy.sparse
 import shapely
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
-from sensorplace.cities.features import Encoded, encode, feature_sets_of, joined, road_table
+from sensorplace.cities.features import Encoded, encode, feature_sets_of, joined
 from sensorplace.cities.network.flow import FLOW_FEATURES, Flow, find_flow
 from sensorplace.cities.network.graph import NETWORK_FEATURES, find_network, network_features
 from sensorplace.cities.tags import ONEWAY_TAGS
@@ -41,8 +41,7 @@ class Streets:
     area: shapely.Geometry  # the study area: the boundary, or the convex hull of the segments
     # N rows: `name` and SHARED_FEATURES, NaN where unknown. Those that are features stand in `given` too.
     # Where the file tells: `ref`, `backward` (one-way against the line) and the values of ONEWAY_TAGS.
-    roads: pd.DataFrame = None  # type: ignore[assignment]
-    tags: pd.DataFrame = None  # type: ignore[assignment]
+    roads: pd.DataFrame
     mode: str = "motor"
     derive: tuple[str, ...] = ()  # of DERIVABLE, to add to X'
     times: pd.DatetimeIndex | None = None  # None: one time step, such as an annual mean
@@ -50,11 +49,6 @@ class Streets:
     varying: Mapping[str, FloatArray] = field(default_factory=dict)  # (N, J) numbers each
     proxy: FloatArray | None = None  # (N,) another source's volumes, NaN where unknown. It is not in X'
     credit: str = ""  # what the street file's licence asks every map and list to say
-
-    def __post_init__(self) -> None:
-        if self.roads is None:
-            object.__setattr__(self, "roads", road_table(self.tags, self.given))
-        object.__setattr__(self, "tags", self.roads)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -20,7 +20,7 @@ def addresses(streets: Streets, names: np.ndarray, rows: IntArray) -> pd.DataFra
     The cross streets are the nearest named ones along the road, behind and ahead of the segment's middle.
     """
     corners, found = _Corners(streets, names), []
-    backward = streets.tags.get("backward", pd.Series(False, range(len(streets)))).to_numpy()
+    backward = streets.roads.get("backward", pd.Series(False, range(len(streets)))).to_numpy()
     oneway = (streets.roads["oneway"].to_numpy() == 1) & (streets.mode == "motor")
     for row in rows.tolist():
         behind, ahead = corners.around(row)

@@ -19,7 +19,6 @@ from sensorplace.reading.features.columns import feature_of, typed_attributes
 from sensorplace.reading.features.factorising import Features, LongTable, factorise
 from sensorplace.reading.files.opening import read_pieces, read_table
 from sensorplace.reading.files.table import Table, mapped, plain
-from sensorplace.reading.guess.names import usual_features
 from sensorplace.reading.limits import MAX_CELLS, require_within
 from sensorplace.reading.matching.linking import Link, find_link
 from sensorplace.reading.matching.locating import segments_of
@@ -30,11 +29,7 @@ from sensorplace.reading.streets.segments import Segments, read_segments
 from sensorplace.reading.streets.tagging import (
     TRAFFIC,
     closed_ways,
-    note_unknown_classes,
-    read_tags,
-    road_columns,
-    translated,
-    with_geofabrik_codes,
+    read_roads,
 )
 from sensorplace.words import examples, plural, quoted
 
@@ -48,9 +43,11 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
     segments = read_segments(settings, expected, log, bare)
     table = segments.table
     listed = settings.features or {}
-    if bare and settings.features is None:
-        listed = usual_features(table)
-        log.note(f"Features taken by their usual names: {', '.join(listed.values()) or 'none'}.")
+    usual = read_roads(table, None, settings.values, settings.credit) if settings.features is None else None
+    if bare and usual:
+        listed = usual.columns
+        headers = ", ".join(dict.fromkeys(listed.values()))
+        log.note(f"Features taken by their usual names: {headers or 'none'}.")
 
     # A listed column is looked for among the segments, and then in a long table of counts.
     source = _own_counts(own_counts, settings, segments) if own_counts else settings.counts
@@ -58,16 +55,21 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
     needed = source and (source.features or not all(map(table.find, listed.values())))
     head = None
     if source and long_counts and needed:
-        head = next(read_pieces(source, (), Log(), lazy=True)).whole(1000)
+        head = next(read_pieces(source, (), Log()))
     elsewhere = {name: x for name, x in listed.items() if head and not table.find(x) and head.find(x)}
     columns = {name: str(table.column(x).name) for name, x in listed.items() if name not in elsewhere}
     _require_no_counts(columns, settings, table)
     _note_merged_features(segments, list(columns.values()))
-    features = Features({name: _feature(table, name, x, settings) for name, x in columns.items()})
+    tags, road, credit = usual or read_roads(table, columns, settings.values, settings.credit)
+    features = Features(
+        {
+            name: tags[name]
+            if name in road
+            else feature_of(table, name, table.rows[x], name in settings.categories)
+            for name, x in columns.items()
+        }
+    )
     attributes = typed_attributes(table, segments.id_column)
-    road = (road_columns(table, None) if settings.features is None else {}) | road_columns(table, columns)
-    note_unknown_classes(table, road, settings.values)
-    tags = read_tags(table, road, settings.values)
     closed = closed_ways(table, road, settings.values, settings.mode or "motor")
     roads = Roads(
         segments.ids, segments.id_column, attributes, segments.geometry, tags, closed & bool(settings.mode)
@@ -124,6 +126,7 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
         mode=settings.mode or "motor",
         closed=closed,
         tags=tags,
+        streets_credit=credit,
         derive=settings.derive,
     )
     if segments.id_column:
@@ -135,14 +138,6 @@ def assemble(settings: Settings, log: Log, bare: bool = False) -> City:
     return replace(
         city, observations=counts.observations, total=counts.total, unit=counts.unit, matches=counts.matches
     )
-
-
-def _feature(table: Table, name: str, header: str, settings: Settings) -> pd.Series:
-    column = translated(table.rows[header], settings.values.get(name, {}))
-    if name == "oneway" and with_geofabrik_codes(table, column) is not column:
-        table.log.note(f"{table.name}: {quoted(header)} was read as Geofabrik's codes B, F and T.")
-        table = replace(table, log=Log())  # they go to the tags, and X' stays without them
-    return feature_of(table, name, column, name in settings.categories)
 
 
 def _closed(
@@ -240,9 +235,7 @@ def _feature_table(
     if settings.counts and not source.timezone:
         source = replace(source, timezone=settings.counts.timezone)
     groups = {"id": [source.id] if source.id else [], "time": source.time_columns()}
-    keys = read_keys(
-        read_pieces(source, (), log, lazy=True), {name: each for name, each in groups.items() if each}
-    )
+    keys = read_keys(read_pieces(source, (), log), {name: each for name, each in groups.items() if each})
     if not len(keys.labels):
         raise InputError(f"{source.name}: there are no rows below the header. Export it again.")
     wanted = _wanted(keys.first, source, [])

@@ -1,4 +1,4 @@
-"""The largest city that is read. docs/city-file.md states the same numbers."""
+"""The largest city and files that are read. docs/streets.md states the same numbers."""
 
 from sensorplace.errors import InputError
 
@@ -7,6 +7,11 @@ MAX_TIME_STEPS = 1_000_000
 MAX_ROWS = 200_000_000  # of a long table
 MAX_CATEGORIES = 1_000  # of one feature
 MAX_CELLS = 500_000_000  # segments x time steps, and segments x encoded features: 2 GB each
+MAX_COLUMNS = 20_000  # a few more than Excel has
+MAX_SHEET_CELLS, MAX_CELLS_PER_BYTE = 3_000_000, 20  # rows x columns, blank or not: the greater counts
+MAX_NESTING = 100  # of lists and objects in JSON
+MAX_WHOLE_BYTES = 2_000_000_000  # of a format that is not read in pieces: JSON, XML or a workbook
+MAX_PACKING, FREELY_UNPACKED_BYTES = 250, 100_000_000  # tables of counts pack 5 to 50 times
 
 
 def require_within(
@@ -14,6 +19,14 @@ def require_within(
 ) -> None:
     if number > limit:
         raise InputError(f"{place}: {number:,} {what}, and the limit is {limit:,}. {remedy}")
+
+
+def require_unpackable(unpacked: int, packed: int, place: object) -> None:
+    if unpacked > max(FREELY_UNPACKED_BYTES, MAX_PACKING * packed):
+        raise InputError(
+            f"{place}: it unpacks to over {MAX_PACKING} times its size, which is the limit. "
+            "If it really holds data, unpack it first."
+        )
 
 
 def require_room(segments: int, steps: int, place: str, layers: int = 1) -> None:

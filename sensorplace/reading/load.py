@@ -19,6 +19,7 @@ from sensorplace.errors import InputError, choices, require_at_least
 from sensorplace.reading.assembly import assemble
 from sensorplace.reading.cityfile import read_city_file, settings_of
 from sensorplace.reading.files.formats import is_dataset
+from sensorplace.reading.files.once import opened_once
 from sensorplace.reading.guess.loose_counts import read_counts
 from sensorplace.reading.notes import Log
 
@@ -31,6 +32,7 @@ TIME_KEYS = ("time", "hour", "minute", "year", "month", "day")
 _SIMULATED = {"demo": lru_cache(maxsize=2)(simulate_city), "demo-long": lru_cache(maxsize=2)(simulate_years)}
 
 
+@opened_once()
 def load_city(source: CitySource, **settings: Any) -> City:
     """Load a city.toml, a folder that holds one, bare segments, or a built-in city such as `demo`.
 
@@ -89,6 +91,7 @@ def load_city(source: CitySource, **settings: Any) -> City:
     )
 
 
+@opened_once()
 def load_counted(
     source: CitySource,
     counts: object = None,

@@ -44,7 +44,7 @@ def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
         toml_line("format_version", FORMAT_VERSION),
         toml_line("name", city.name),
         toml_line("label", f"{LABEL} on simulated streets" if "simulated" in city.label else LABEL),
-        toml_line("credit", " ".join(filter(None, (city.credit, streets.credit)))),
+        toml_line("credit", city.credit),
         *([toml_line("mode", streets.mode)] if streets.mode != "motor" or streets.closed.any() else []),
         *([toml_line("derive", list(streets.derive))] if streets.derive else []),
         toml_line("categories", texts),

@@ -58,7 +58,7 @@ def test_a_city_file_with_counts_and_no_mode_keeps_all_its_segments(paths):
     assert paths.by_id(load_city(paths.streets, counts=counts, mode="motor")) == {"h00": 900}
 
 
-def test_geofabriks_codes_reach_the_tags_and_leave_the_features(grid):
+def test_geofabriks_codes_reach_the_road_attributes_and_the_features(grid):
     streets = (
         grid.streets[:3]
         .drop(columns="highway")
@@ -69,9 +69,9 @@ def test_geofabriks_codes_reach_the_tags_and_leave_the_features(grid):
         read.roads[["oneway", "speed_limit"]].astype(float), [[0, 50], [1, np.nan], [1, np.nan]]
     )
     assert list(read.roads["road_class"].fillna("")) == ["primary", "", "track"]
-    assert (list(read.tags["backward"]), list(read.given["speed_limit"])) == (
+    assert (list(read.roads["backward"]), list(read.given["speed_limit"].fillna(-1))) == (
         [False, False, True],
-        [50, 0, 0],
+        [50, -1, -1],
     )
 
 

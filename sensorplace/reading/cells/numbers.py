@@ -83,7 +83,7 @@ def _decimal_mark(
 ) -> str | None:
     if proven := _proven(read):
         return proven[0] if len(proven) == 1 else None
-    head = table.whole(_HINT_ROWS).rows.to_numpy(object).ravel()
+    head = table.rows.iloc[:_HINT_ROWS].to_numpy(object).ravel()
     proven = _proven(_readings(list({cell for cell in head if isinstance(cell, str)})))
     mark = proven[0] if len(proven) == 1 else "." if table.separator == "," else None
     # 1.234 among bare whole numbers, and never 1.23, is how thousands look, whatever the rest suggests.

@@ -44,10 +44,9 @@ def read_keys(pieces: Iterable[Table], groups: dict[str, list[str]]) -> Keys:
     codes: dict[str, list[IntArray]] = {name: [] for name in groups}
     for piece in pieces:
         if not first:
-            first = piece.whole(_FIRST_ROWS)
-            first = first.with_rows(first.rows.copy())
+            first = piece.with_rows(piece.rows.iloc[:_FIRST_ROWS].copy())
         labels.append(piece.rows.index.to_numpy(np.int64))
-        hashes.append(piece.hashes())
+        hashes.append(row_hashes(piece.rows))
         require_within(
             sum(map(len, labels)), MAX_ROWS, "rows or more", piece.name, "Use fewer years of counts."
         )

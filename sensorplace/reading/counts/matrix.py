@@ -112,10 +112,9 @@ def _located(
     source: CountSource, roads: Roads, log: Log, link: Link | None, sites: Table | None
 ) -> tuple[Keys, CountSource, Located, IntArray]:
     """The table's keys, its settings as a long table, its distinct places, and each row's segment."""
-    rest = read_pieces(source, (), log, lazy=True)
+    rest = read_pieces(source, (), log)
     source = replace(source, value=source.directions[0]) if source.directions else source
-    first = next(rest)
-    head = first.whole()
+    head = next(rest)
     across = source.wide == "segments"
     if source.id and not (link or sites or across):
         link = find_link(head, roads, source.id, source.refers_to)
@@ -130,12 +129,11 @@ def _located(
     stated = None if is_rate(source.value or "") else stated_minutes(head, source)
 
     def prepared(piece: Table) -> Table:
-        piece = piece.whole() if positioned or source.wide or source.directions else piece
         piece = with_positions(piece, roads) if positioned else piece
         piece = piece.with_rows(piece.rows.assign(**{_MINUTES: stated(piece)})) if stated else piece
         return stacked(piece, source.directions) if source.directions else piece
 
-    pieces: Iterable[Table] = map(prepared, chain([first], rest))
+    pieces: Iterable[Table] = map(prepared, chain([head], rest))
     place = [*(own_id if link or sites else []), *columns.values()]
     place += [X, Y] * positioned + [_MINUTES] * bool(stated)
     if source.wide:

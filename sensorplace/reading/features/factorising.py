@@ -5,7 +5,6 @@ The table is read in pieces, and is never in memory whole.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -48,7 +47,6 @@ class _OneEach:
     def __init__(self, keys: int) -> None:
         self.cells = np.full(keys, None, dtype=object)
         self.labels = np.full(keys, -1)
-        self.hashes = np.zeros(keys, np.uint64)  # of the cells, where pieces are lazy
         self.broken_at: int | None = None
 
     def put(self, keys: IntArray, cells: np.ndarray, labels: IntArray) -> None:
@@ -100,14 +98,6 @@ def factorise(
         for kind in sizes:
             alive = {name: held[name][kind] for name in columns if held[name][kind].broken_at is None}
             own, labels = keys[kind][rows], piece.rows.index.to_numpy()
-            if piece.cells and alive:  # hashes settle a column unless it has two values for a key
-                ats = [piece.position(columns[name]) for name in alive]
-                marks = [each.hashes for each in alive.values()]
-                for name, new in zip(
-                    list(alive), piece.cells.news(piece.rows.index, ats, own, marks), strict=True
-                ):
-                    if new is not None:
-                        alive.pop(name).put(own[new[0]], new[1], labels[new[0]])
             for name, each in alive.items():
                 codes, cells = distinct(piece.column(columns[name]))
                 filled = codes >= 0
@@ -151,7 +141,7 @@ def factorise(
 def _scan(long: LongTable, columns: Mapping[str, str], log: Log) -> Iterator[tuple[Table, IntArray]]:
     """The rows that are used, in pieces, each with their positions in the whole table."""
     start = 0
-    for piece in read_pieces(long.source, (), log, only=list(columns.values()), lazy=True):
+    for piece in read_pieces(long.source, (), log, only=list(columns.values())):
         used = long.segments[start : start + len(piece)] >= 0
         yield piece if used.all() else piece.with_rows(piece.rows[used]), start + np.flatnonzero(used)
         start += len(piece)
@@ -175,25 +165,19 @@ def _means(
         cells = long.segments[rows].astype(np.int64) * width + bins[rows]
         binned = bins[rows] >= 0
         for name, header in columns.items():
-            quick = None
-            if piece.cells and numeric.get(name, True):
-                quick = piece.cells.numbers(piece.rows.index, piece.position(header), long.source.decimal)
-            column = cache(partial(piece.column, header))
-            filled = quick[1] if quick else column().notna().to_numpy()
-            known = filled & binned
+            column = piece.column(header)
+            known = column.notna().to_numpy() & binned
             if not known.any():
                 continue
             if name not in numeric:
-                numeric[name] = bool(quick and np.isfinite(quick[0][filled]).all()) or is_numeric(
-                    piece, column()
-                )
+                numeric[name] = is_numeric(piece, column)
             layers: dict[str | None, np.ndarray] = {}
             if numeric[name]:
-                layers[None] = (quick[0] if quick else read_numbers(piece, column())).astype(np.float32)
+                layers[None] = read_numbers(piece, column).astype(np.float32)
                 unreadable[name] += int((known & np.isnan(layers[None])).sum())
                 known &= ~np.isnan(layers[None])
             else:
-                codes, texts = pd.factorize(mapped(column(), id_text))
+                codes, texts = pd.factorize(mapped(column, id_text))
                 require_room(long.size, width, f"{piece.name}, column {quoted(header)}", len(texts))
                 layers = {text: codes == code for code, text in enumerate(texts)}
             if name not in seen:

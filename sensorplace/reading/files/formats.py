@@ -125,7 +125,7 @@ def _require_workbook(path: Path) -> None:
     """Many formats are zip archives. One that is damaged may have been a workbook."""
     if zipfile.is_zipfile(path) and path.suffix.lower() != ".zip":
         with reading(path), zipfile.ZipFile(path) as archive:
-            names = zip_members(archive)
+            names = zip_members(archive, path)
         if not any(name.lower().startswith("xl/") or name == "content.xml" for name in names):
             raise _foreign(
                 path, "a zip archive", "End its name in .zip, or in .kmz if it is from Google Earth."

@@ -103,12 +103,14 @@ def _targets(path: Path, suffix: str) -> Sequence[str | bytes]:
             contents = [stream.read()]
         if suffix == ".kmz":  # its first KML file is the document
             with reading(path), zipfile.ZipFile(io.BytesIO(contents[0])) as archive:
-                contents = [archive.read(x) for x in zip_members(archive) if x.lower().endswith(".kml")][:1]
+                contents = [
+                    archive.read(x) for x in zip_members(archive, path) if x.lower().endswith(".kml")
+                ][:1]
         return [_only_as(_XML_MARKS[suffix], content) for content in contents]
     if path.suffix.lower() != ".zip":
         return [str(path.resolve())]
     with reading(path), zipfile.ZipFile(path) as archive:
-        members = zip_members(archive)
+        members = zip_members(archive, path)
     names = (re.sub(r"(?i)(?<=\.gdb)/.*", "", name) for name in members)
     inside = dict.fromkeys(
         name for name in names if Path(name).suffix.lower() in LAYER_NAMES.keys() - _XML_MARKS

@@ -1,12 +1,11 @@
 """Merged cells, read as they look. A workbook holds the value in the first of them alone."""
 
-import io
-import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
 
 class Span(NamedTuple):
@@ -23,31 +22,24 @@ def spans_of(corners: Sequence[Sequence[Sequence[int]]], cells: list[list]) -> l
     ]
 
 
-def opendocument_corners(content: bytes, sheet: str) -> list[tuple[tuple[int, int], tuple[int, int]]]:
-    """What calamine tells of Excel's files, and not of these."""
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return []
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        text = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-    if b"-spanned" not in text:
-        return []
+def opendocument_cells(content: bytes) -> Iterator[tuple[str, Span, Span]]:
+    """Each filled cell's sheet, the cells that it is merged over, and those that repeat it."""
 
     def number(element: ElementTree.Element, what: str) -> int:
         return int(element.get(f"{_TABLE}number-{what}", 1))
 
-    corners, top = [], 0
-    tables = (
-        x for x in ElementTree.fromstring(text).iter(f"{_TABLE}table") if x.get(f"{_TABLE}name") == sheet
-    )
-    for row in (row for table in tables for row in table.iter(f"{_TABLE}table-row")):
-        left = 0
-        for cell in row:
-            height, width = number(cell, "rows-spanned"), number(cell, "columns-spanned")
-            if height * width > 1:
-                corners.append(((top, left), (top + height - 1, left + width - 1)))
-            left += number(cell, "columns-repeated")
-        top += number(row, "rows-repeated")
-    return corners
+    for table in ElementTree.fromstring(content).iter(f"{_TABLE}table"):
+        top = 0
+        for row in table.iter(f"{_TABLE}table-row"):
+            left, below = 0, top + number(row, "rows-repeated")
+            for cell in row:
+                beside = left + number(cell, "columns-repeated")
+                if len(cell) or _TYPE in cell.attrib:
+                    height, width = number(cell, "rows-spanned"), number(cell, "columns-spanned")
+                    merged = Span(range(top, top + height), range(left, left + width))
+                    yield table.get(f"{_TABLE}name", ""), merged, Span(range(top, below), range(left, beside))
+                left = beside
+            top = below
 
 
 def header_rows(spans: list[Span], at: int) -> range:

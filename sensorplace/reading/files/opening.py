@@ -17,10 +17,11 @@ from sensorplace.errors import InputError, choices
 from sensorplace.progress import progress
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.files.delimited import delimited_pieces
-from sensorplace.reading.files.formats import format_of, is_dataset
+from sensorplace.reading.files.formats import Format, format_of, is_dataset
 from sensorplace.reading.files.graphs import edges_of, is_graph, read_graphml
 from sensorplace.reading.files.json_layers import read_json
 from sensorplace.reading.files.layers import read_layer
+from sensorplace.reading.files.once import once, opened_once
 from sensorplace.reading.files.osm import read_osm
 from sensorplace.reading.files.table import FILE_STRIDE, Table, mapped, plain, trimmed, without_totals
 from sensorplace.reading.files.workbooks import read_workbook
@@ -30,7 +31,6 @@ from sensorplace.storage import note_inputs
 from sensorplace.words import examples, plural, quoted
 
 PIECE_CELLS = 10_000_000  # rows x columns that are in memory at once
-QUICK_FROM_BYTES = 20_000_000  # of CSV files, from which loading compiled code pays
 
 
 def read_table(file: object, expected: Sequence[str] = (), log: Log | None = None) -> Table:
@@ -39,7 +39,8 @@ def read_table(file: object, expected: Sequence[str] = (), log: Log | None = Non
     `expected` lists columns that it may have, which helps to find its header and its sheet.
     """
     source = file if isinstance(file, Source) else Source(file=file)
-    return joined(list(read_pieces(source, expected, log or Log())))
+    with opened_once():
+        return joined(list(read_pieces(source, expected, log or Log())))
 
 
 def joined(pieces: Sequence[Table]) -> Table:
@@ -61,12 +62,11 @@ def joined(pieces: Sequence[Table]) -> Table:
 
 
 def read_pieces(
-    source: Source, expected: Sequence[str], log: Log, only: Sequence[str] = (), lazy: bool = False
+    source: Source, expected: Sequence[str], log: Log, only: Sequence[str] = ()
 ) -> Iterator[Table]:
     """The table in pieces that fit in memory, at least one, without the rows that `where` leaves out.
 
-    With `only`, other columns may be missing, but the rows are the same. With `lazy`, the pieces of large
-    CSV files keep their columns out of `rows` until `column` or `whole` asks for them.
+    With `only`, other columns may be missing, but the rows are the same.
     """
     only = [*only, *source.where] if only else []
     expected = [*source.columns(), *expected]
@@ -78,8 +78,7 @@ def read_pieces(
             cells = mapped(piece.column(name), lambda cell: plain(id_text(cell))).fillna("")
             wanted &= cells.isin(allowed).to_numpy()
         left_out, kept = left_out + int((~wanted).sum()), kept + int(wanted.sum())
-        chosen = piece if wanted.all() else piece.with_rows(piece.rows[wanted])
-        yield chosen if lazy or not chosen.cells else chosen.whole()
+        yield piece if wanted.all() else piece.with_rows(piece.rows[wanted])
     if left_out and not kept:
         found = "; ".join(f"{quoted(x)} holds {examples(piece.column(x).unique())}" for x in source.where)
         raise InputError(f"{source.name}: no row meets `where` under {source.section}. {found}.")
@@ -95,10 +94,8 @@ def _all_pieces(source: Source, expected: Sequence[str], only: Sequence[str], lo
         yield _table(source.file, source.name, "row", source, log, first=0)
     elif isinstance(source.file, str | os.PathLike | list):
         paths = paths_of(source)
-        large = sum(path.stat().st_size for path in paths) >= QUICK_FROM_BYTES
-        quick = large and all(format_of(path) == "delimited" for path in paths)
         for number, path in enumerate(paths):
-            for piece in _file_pieces(path, source, expected, only, log, quick):
+            for piece in _file_pieces(path, source, expected, only, log):
                 rows = piece.rows.set_axis(piece.rows.index.astype(np.int64) + number * FILE_STRIDE)
                 yield replace(piece, rows=rows, files=tuple(map(str, paths)))
     else:
@@ -129,23 +126,33 @@ def paths_of(source: Source) -> list[Path]:
 
 
 def _file_pieces(
-    path: Path, source: Source, expected: Sequence[str], only: Sequence[str], log: Log, quick: bool
+    path: Path, source: Source, expected: Sequence[str], only: Sequence[str], log: Log
 ) -> Iterator[Table]:
-    match format_of(path):
+    kind = format_of(path)
+    if kind == "parquet":
+        yield from _parquet_pieces(path, source, only, log)
+    elif kind == "workbook":
+        yield without_totals(read_workbook(path, source, expected, log))
+    elif kind == "delimited":
+        yield from map(without_totals, delimited_pieces(path, source, expected, PIECE_CELLS, log))
+    else:
+        tags = tuple(expected) if kind in ("osm", "overpass") else ()
+        key = path, source.layer, source.encoding, tags
+        table = once(key, lambda own: _whole_file(kind, path, source, tags, own), log)
+        yield replace(table, source=source, log=log)
+
+
+def _whole_file(kind: Format, path: Path, source: Source, tags: Sequence[str], log: Log) -> Table:
+    match kind:
         case "layer":
-            yield _table(read_layer(path, source, log), str(path), "feature", source, log)
-        case "json" | "overpass":
-            yield _table(read_json(path, source, expected, log), str(path), "feature", source, log)
+            frame, unit = read_layer(path, source, log), "feature"
         case "osm":
-            yield _table(read_osm(path, expected, log), str(path), "segment", source, log)
+            frame, unit = read_osm(path, tags, log), "segment"
         case "graphml":
-            yield _table(read_graphml(path, log), str(path), "edge", source, log)
-        case "parquet":
-            yield from _parquet_pieces(path, source, only, log)
-        case "workbook":
-            yield without_totals(read_workbook(path, source, expected, log))
-        case "delimited":
-            yield from map(without_totals, delimited_pieces(path, source, expected, PIECE_CELLS, log, quick))
+            frame, unit = read_graphml(path, log), "edge"
+        case _:
+            frame, unit = read_json(path, source, tags, log), "feature"
+    return _table(frame, str(path), unit, source, log)
 
 
 def _parquet_pieces(path: Path, source: Source, only: Sequence[str], log: Log) -> Iterator[Table]:

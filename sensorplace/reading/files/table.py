@@ -5,7 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,6 @@ from sensorplace.errors import InputError, choices
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
 from sensorplace.words import plural, quoted
-
-if TYPE_CHECKING:
-    from sensorplace.reading.files.csv_pieces import Cells
 
 _NUMBER = re.compile(r"\s*-?\d[\d.,\s]*")
 _TOTAL = re.compile(
@@ -39,7 +37,6 @@ class Table:
     source: Source
     log: Log
     separator: str | None = None
-    cells: "Cells | None" = None  # in a lazy piece, whose `rows` lack the file's columns: use `column`
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -55,44 +52,30 @@ class Table:
     def with_rows(self, rows: pd.DataFrame) -> "Table":
         return replace(self, rows=rows)
 
-    def whole(self, most: int | None = None) -> "Table":
-        """Its first rows, or all, with every column in `rows`."""
-        rows = self.rows.iloc[:most]
-        if self.cells:
-            rows = pd.concat([self.cells.frame(rows.index), rows], axis=1)
-        return replace(self, rows=rows, cells=None)
-
-    @property
-    def _names(self) -> list[str]:
-        return [*(self.cells.names if self.cells else ()), *self.rows]
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.rows:
+            found.setdefault(plain(name), []).append(name)
+        return found
 
     def find(self, *names: str) -> str | None:
         """The table's spelling of the first of `names` that it has, in any case and spacing."""
         for name in names:
-            found = [each for each in self._names if each == name]
-            found = found or [each for each in self._names if plain(each) == plain(name)]
+            alike = self._spellings.get(plain(name), [])
+            found = [each for each in alike if each == name] or alike
             if len(found) > 1:
                 raise InputError(f"{self.name}: {len(found)} columns are called {quoted(name)}. Rename one.")
             if found:
                 return str(found[0])
         return None
 
-    def position(self, name: str) -> int:
+    def column(self, name: str) -> pd.Series:
         found = self.find(name)
         if found is None:
             where = self.files[self.rows.index[0] // FILE_STRIDE] if len(self) else self.name
-            raise InputError(f"{where}: there is no column {quoted(name)}. {choices(name, self._names)}")
-        return [str(each) for each in self._names].index(found)
-
-    def column(self, name: str) -> pd.Series:
-        at, lazy = self.position(name), len(self.cells.names) if self.cells else 0
-        if self.cells and at < lazy:
-            return self.cells.column(self.rows.index, at)
-        return self.rows.iloc[:, at - lazy]
-
-    def hashes(self) -> IntArray:
-        """As `row_hashes`. Those of lazy pieces compare only with each other."""
-        return self.cells.row_hashes(self.rows.index) if self.cells else row_hashes(self.rows)
+            raise InputError(f"{where}: there is no column {quoted(name)}. {choices(name, list(self.rows))}")
+        return self.rows[found]
 
     def report(self, kind: str, chosen: pd.Series, text: str, noun: str | None = None) -> None:
         """Count the rows in a mask by label, and name the first. Their number goes at {} in `text`."""
@@ -109,7 +92,12 @@ class Table:
 
 def plain(name: object) -> str:
     """A column's name without what people vary: case, spacing, the form of accents."""
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
+    return _plain(str(name))
+
+
+@lru_cache(maxsize=1 << 15)
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split())
 
 
 def single(headers: Iterable[str]) -> list[str]:
@@ -127,7 +115,8 @@ def distinct(column: pd.Series) -> tuple[IntArray, list[Any]]:
         codes, cells = pd.factorize(column)
     except TypeError:  # lists, as in OpenStreetMap tags
         codes, cells = pd.factorize(column.map(_hashable))
-    return codes, list(cells)
+    texts = column.dtype == "category" and cells.categories.dtype == object  # far quicker as an array
+    return codes, (np.asarray(cells) if texts else cells).tolist()
 
 
 def _hashable(cell: object) -> object:
@@ -147,12 +136,16 @@ def row_hashes(rows: pd.DataFrame) -> IntArray:
     """Equal for rows that are equal in every column, whatever the order of the columns."""
     total = np.zeros(len(rows), np.uint64)
     for name, column in rows.items():
-        if column.dtype.name == "geometry":
-            column = pd.Series(shapely.to_wkb(column.to_numpy(), hex=True), dtype=object)
-        elif column.dtype == object:
-            column = mapped(column, str)
+        codes: Any = slice(-1)
+        if column.dtype == "category":
+            codes, cells = column.array.codes, column.array.categories.to_numpy()
+        elif column.dtype.name == "geometry":
+            cells = shapely.to_wkb(column.to_numpy(), hex=True)
+        else:
+            cells = (mapped(column, str) if column.dtype == object else column).to_numpy()
         salt = pd.util.hash_array(np.array([plain(name)], dtype=object))
-        total += pd.util.hash_array(pd.util.hash_pandas_object(column, index=False).to_numpy() ^ salt)
+        hashes = np.where(pd.isna(cells), np.uint64(0), pd.util.hash_array(cells))
+        total += pd.util.hash_array(np.append(hashes, np.uint64(0)) ^ salt)[codes]
     return total
 
 
@@ -176,10 +169,6 @@ def find_header(records: Sequence[Sequence[object]], expected: Iterable[str]) ->
 
 def without_totals(table: Table) -> Table:
     """Leave out a last row that is a word such as "Total" and then only numbers."""
-    if table.cells:
-        if len(table) < 2 or not _TOTAL.fullmatch(table.cells.first_text(table.rows.index[-1:])):
-            return table
-        return table.with_rows(table.rows.iloc[: len(without_totals(table.whole()))])
     last = table.rows.iloc[-1].dropna() if len(table) > 1 else pd.Series()
     numbers = all(_NUMBER.fullmatch(str(x)) for x in last.iloc[1:])
     if last.empty or not (numbers and _TOTAL.fullmatch(str(last.iloc[0]))):
@@ -192,11 +181,8 @@ def without_totals(table: Table) -> Table:
 
 def under_header(rows: pd.DataFrame, header: Sequence[object]) -> pd.DataFrame:
     """Name the columns, and leave out empty rows and the columns that have neither a name nor a cell."""
-    unnamed = [at for at, name in enumerate(header) if trimmed(name) is None]
-    kept, labels = column_labels(header, [at for at in unnamed if rows.iloc[:, at].isna().all()])
-    return rows.iloc[:, kept].set_axis(labels, axis=1).dropna(how="all")
-
-
-def column_labels(header: Sequence[object], left_out: Sequence[int]) -> tuple[list[int], list[str]]:
-    kept = {at: trimmed(name) for at, name in enumerate(header) if at not in left_out}
-    return list(kept), [f"column {at + 1}" if name is None else str(name) for at, name in kept.items()]
+    names = [trimmed(name) for name in header]
+    kept = [at for at, name in enumerate(names) if name is not None or rows.iloc[:, at].notna().any()]
+    labels = [f"column {at + 1}" if names[at] is None else str(names[at]) for at in kept]
+    rows = (rows if len(kept) == len(names) else rows.iloc[:, kept]).set_axis(labels, axis=1)
+    return rows if kept and rows.iloc[:, 0].notna().all() else rows.dropna(how="all")

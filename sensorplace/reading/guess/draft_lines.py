@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sensorplace.cities.features import SHARED_FEATURES
-from sensorplace.cities.tags import is_ours, items_of
+from sensorplace.cities.tags import USUAL_COLUMNS, is_ours, items_of
 from sensorplace.reading.cells.geometry import geometry_columns
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.cityfile import toml_line
@@ -15,7 +15,7 @@ from sensorplace.reading.guess.columns import (
     number_columns,
     wide_keys,
 )
-from sensorplace.reading.guess.names import VALUES, has, header_words, is_id_name, usual_features, words
+from sensorplace.reading.guess.names import VALUES, has, header_words, is_id_name, words
 from sensorplace.reading.streets.tagging import closed_ways, road_columns, with_geofabrik_codes
 from sensorplace.words import examples
 
@@ -32,11 +32,10 @@ def mode_line(streets: Table, counts: Sequence[str]) -> str:
 
 
 def feature_lines(table: Table, own_id: str | None) -> list[str]:
-    usual = usual_features(table)
-    found = road_columns(table, None) | usual
+    found = road_columns(table)
     lines = ["", "[features]  # our name = their column. List only what is known before a sensor stands."]
     for name in SHARED_FEATURES:
-        remark = "" if name in usual else "guess"
+        remark = "" if plain(found.get(name)) in (plain(name), USUAL_COLUMNS[name]) else "guess"
         lines.append(toml_line(name, found[name], remark) if name in found else f'# {name} = "..."')
     taken = {*found.values(), own_id, "geometry", *(geometry_columns(table) or []), *count_columns(table)}
     others = (x for x in table.rows if x not in taken and not is_daily(x))

@@ -28,9 +28,13 @@ class Roads:
     @classmethod
     def of(cls, city: City) -> "Roads":
         streets = city.streets
-        tags = streets.roads.join(streets.tags.drop(columns=streets.roads.columns, errors="ignore"))
         return cls(
-            list(streets.ids), city.columns.get("id"), city.attributes, streets.geometry, tags, streets.closed
+            list(streets.ids),
+            city.columns.get("id"),
+            city.attributes,
+            streets.geometry,
+            streets.roads,
+            streets.closed,
         )
 
     def __len__(self) -> int:

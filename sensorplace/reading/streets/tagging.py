@@ -31,7 +31,7 @@ from sensorplace.reading.streets.osm_tags import PACKED, STAND_INS, OsmTags
 from sensorplace.words import examples, quoted
 
 TRAFFIC = {"motor": "motor traffic", "bicycle": "bicycles", "pedestrian": "pedestrians"}
-OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
+OSM_CREDIT = "Streets: © OpenStreetMap contributors, ODbL (openstreetmap.org/copyright)."
 Values = Mapping[str, Mapping[str, object]]  # for a feature, their value: ours
 _TYPOGRAPHY = str.maketrans("\u00a0\u2019\u2013", " '-")  # which would make two streets of one
 _GEOFABRIK_ONEWAY = {"b": "no", "f": "yes", "t": "-1"}  # both ways, forwards, against the line
@@ -103,14 +103,6 @@ def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: 
     ways = list(zip(*texts, strict=True))
     closed = {way: is_closed(dict(zip(cells, way, strict=True)), mode) for way in set(ways)}
     return np.array([closed[way] for way in ways], dtype=bool) | tags.other_lines()
-
-
-def read_tags(table: Table, columns: Mapping[str, str], values: Values) -> pd.DataFrame:
-    return read_roads(table, columns, values).table
-
-
-def note_unknown_classes(table: Table, columns: Mapping[str, str], values: Values) -> None:
-    """`read_roads` does this."""
 
 
 def road_columns(table: Table, listed: Mapping[str, str] | None = None) -> dict[str, str]:
