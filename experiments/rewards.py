@@ -1,81 +1,68 @@
-"""How well do the fast rewards rank candidates, against a full fit? Writes into docs/speed.md."""
+"""How well do the steps between full fits rank candidates, against a full fit? Writes docs/environment.md."""
 
 import copy
-import warnings
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xgboost
+from scipy.stats import spearmanr
 
-from experiments.steps.cities import has_city, real_city
+from experiments.steps.cities import real_cities
 from experiments.steps.pages import markdown, publish
-from experiments.steps.running import arguments
+from experiments.steps.running import arguments, kept_table
 from sensorplace import City
-from sensorplace.agents.settings import TrainingSettings
 from sensorplace.cities import split_city
 from sensorplace.interpolation import Evaluator, Readings, make_interpolator
+from sensorplace.interpolation.boosting.updates import UPDATES
+from sensorplace.interpolation.measures import mae_and_rmse
 
-STATES = (5, 10, 20, 40) * 2  # sensors standing, each time on another split
+STATES = (5, 10, 20, 40) * 3  # sensors standing at the full fit, each time on another split
+STEPS = 4  # between two full fits
 CANDIDATES = 25
-REFRESH = {"process_type": "update", "updater": "refresh", "refresh_leaf": True, "nthread": 1}
 
 
-def correlations(city: City, split: int, standing: int) -> pd.Series:
-    """From a full fit on random sensors, the MAE after adding each of some candidates in each way."""
-    parts, steps = split_city(city, split), city.streets.time_steps
-    sensors, candidates = np.split(
-        np.random.default_rng(split).permutation(parts.train)[: standing + CANDIDATES], [standing]
-    )
-    table = city.streets.table(
-        np.repeat(parts.validation, steps), np.tile(np.arange(steps), len(parts.validation))
-    )
-    evaluator, before = (
-        Evaluator(city, parts.validation, make_interpolator("paper")),
-        Readings.of(city, sensors),
-    )
-    evaluator.update(before, full=True)
-    booster = xgboost.train({"nthread": 1}, xgboost.DMatrix(before.table(), before.counts), 100)
-
-    def mae(model: xgboost.Booster) -> float:
-        return float(
-            np.nanmean(np.abs(model.inplace_predict(table).clip(0) - city.counts[parts.validation].ravel()))
-        )
-
-    rows = []
-    for candidate in candidates:
-        chosen = np.append(sensors, candidate)
-        after = Readings.of(city, chosen)
-        refreshed = xgboost.train(
-            REFRESH, xgboost.DMatrix(after.table(), after.counts), 100, xgb_model=booster
-        )
-        more = {"process_type": "default", "updater": "grow_quantile_histmaker", "eta": 0.15}
-        extended = xgboost.train(more, xgboost.DMatrix(after.table(), after.counts), 20, xgb_model=refreshed)
-        running = copy.deepcopy(evaluator, {id(city): city})
-        rows.append(
-            {
-                "full": evaluator.trial(chosen),
-                "20 more trees (the hybrid evaluator)": running.update(after, full=False),
-                "Leaf values refreshed": mae(refreshed),
-                "Leaf values refreshed, then 20 more trees": mae(extended),
-                f"A fresh fit of {TrainingSettings.reward_trees} trees (the training default)": evaluator.trial(
-                    chosen, TrainingSettings.reward_trees
-                ),
-            }
-        )
-    return pd.DataFrame(rows).corr("spearman")["full"].drop("full")
+def correlations(city: City) -> Iterator[dict[str, Any]]:
+    """After a full fit on random sensors, four more are added. At each step, candidates are ranked."""
+    for split, standing in enumerate(STATES):
+        parts = split_city(city, split)
+        order = np.random.default_rng(split).permutation(parts.train)
+        running = {
+            name: Evaluator(city, parts.validation, make_interpolator("paper"), name) for name in UPDATES
+        }
+        for evaluator in running.values():
+            evaluator.update(Readings.of(city, order[:standing]), full=True)
+        for step in range(STEPS):
+            sets = [np.append(order[: standing + step], each) for each in order[-CANDIDATES:]]
+            full = [evaluator.trial(sensors) for sensors in sets]
+            for name, evaluator in running.items():
+                errors, seconds = [], 0.0
+                for sensors in sets:
+                    trial = copy.deepcopy(evaluator, {id(city): city, id(city.streets): city.streets})
+                    start = time.process_time()
+                    estimates = trial.update(Readings.of(city, sensors), full=False)
+                    seconds += time.process_time() - start
+                    errors.append(mae_and_rmse(estimates, evaluator.truth)[0])
+                rho = spearmanr(errors, full).statistic
+                yield {"update": name, "step": step + 1, "split": split, "rho": rho, "seconds": seconds}
+                evaluator.update(Readings.of(city, order[: standing + step + 1]), full=False)
 
 
 def main() -> None:
     given = arguments(__doc__, "runs/rewards").parse_args()
-    warnings.filterwarnings("ignore", "(?s).*manually specified the `updater`")
-    columns = {}
-    for name in ["london", "madrid", "manhattan" if has_city(given.data, "manhattan") else "lyon"]:
-        city = real_city(given.data, name)
-        found = pd.DataFrame([correlations(city, split, standing) for split, standing in enumerate(STATES)])
-        columns[city.name] = found.apply(lambda values: f"{values.mean():.2f} ± {values.std():.2f}")
-    table = markdown(pd.DataFrame(columns).reset_index(names="Reward"))
+    rows = []
+    for name, city in real_cities(given.data, ["london", "madrid", "manhattan"]).items():
+        found = kept_table(given.work, name, partial(correlations, city))
+        seconds = found.groupby("update")["seconds"].median()
+        for update, means in found.pivot_table("rho", "update", "step").iloc[::-1].iterrows():
+            steps = {f"Step {step}": f"{rho:.2f}" for step, rho in means.items()}
+            share = f"{seconds[update] / seconds['continue']:.2f}"
+            rows.append({"City": name, "`update`": update, **steps, "Time": share})
+    table = markdown(pd.DataFrame(rows))
     print(table)
-    publish("docs/speed.md", rewards=table)
+    publish("docs/environment.md", rewards=table)
 
 
 if __name__ == "__main__":

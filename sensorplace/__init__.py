@@ -74,7 +74,12 @@ gymnasium.register(
 )
 gymnasium.register("sensorplace/SensorPlacement-v1", "sensorplace.envs:SensorPlacementEnv")
 gymnasium.register("sensorplace/CandidatePlacement-v0", "sensorplace.envs:CandidatePlacementEnv")
-gymnasium.register("sensorplace/TemporaryPlacement-v0", "sensorplace.envs:TemporaryPlacementEnv")
+gymnasium.register(
+    "sensorplace/TemporaryPlacement-v0",
+    "sensorplace.envs:TemporaryPlacementEnv",
+    kwargs={"update": "continue"},
+)
+gymnasium.register("sensorplace/TemporaryPlacement-v1", "sensorplace.envs:TemporaryPlacementEnv")
 
 # Imported on first use, so that `sensorplace --help` waits for neither pandas nor torch.
 _HOMES = {

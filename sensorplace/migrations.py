@@ -85,6 +85,7 @@ def _settings(stored: Content) -> Content:
         "prior": None,
         "reward": "validation",
         "hidden": 0.0,
+        "rounds": None,
         "update": update,
         "double": True,
         "terms": ["default"],

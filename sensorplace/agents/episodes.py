@@ -62,6 +62,7 @@ def make_episodes(policy: LearnedPolicy, cities: Sequence[City], worker: int = 0
         "refit_every": settings.refit_every,
         "update": settings.update,
         "reward": settings.reward,
+        "rounds": settings.rounds,
         "interpolator": rewarding(settings),
     }
     if settings.network == "flat":

@@ -56,6 +56,7 @@ class TrainingSettings:
         refit_every: Steps between full fits.
         update: The step between full fits: shrink or continue.
         reward_trees: Trees in a fit for a reward, at XGBoost's default rate. 0 for all.
+        rounds: The sensors' counts arrive in this many equal batches. By default, each at once.
         pool: Candidates on offer in an episode. A flat network sees every segment.
         trials: Candidates scored side by side at each step. 0 for none, as with a flat network.
         network: shared, flat or module:Name.
@@ -91,6 +92,7 @@ class TrainingSettings:
     refit_every: int = 1
     update: str = "shrink"
     reward_trees: int = 15
+    rounds: int | None = None
     pool: int = 192
     trials: int = 16
 
@@ -142,6 +144,8 @@ class TrainingSettings:
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 1)
         for name in ("split", "seed", "trials", "reward_trees", "weight_decay", "learning_rate"):
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 0)
+        if self.rounds is not None:
+            require_at_least("The number of rounds", self.rounds, 1)
         for name in ("gamma", "dropout", "final_epsilon", "hidden"):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} is {getattr(self, name)}, but must lie between 0 and 1.")

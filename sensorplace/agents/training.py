@@ -83,7 +83,14 @@ def train(
     chosen = _settings(given, preset, len(loaded), start, earlier)
     interpolator = make_interpolator(chosen.interpolator)
     envs = [
-        environment(city, chosen.budget, chosen.split, interpolator=interpolator, reward=chosen.reward)
+        environment(
+            city,
+            chosen.budget,
+            chosen.split,
+            interpolator=interpolator,
+            reward=chosen.reward,
+            rounds=chosen.rounds,
+        )
         for city in loaded
     ]
 

@@ -34,7 +34,15 @@ class Validation:
         return [
             play(
                 policy,
-                Placement(env.city.streets, env.split.train, env.budget, (), seed, env.city.counts),
+                Placement(
+                    env.city.streets,
+                    env.split.train,
+                    env.budget,
+                    (),
+                    seed,
+                    env.city.counts,
+                    rounds=env.rounds,
+                ),
                 env.city.counts,
             )
             for env in self._envs

@@ -23,6 +23,8 @@ class ActiveLearning(GreedyPolicy):
 
     def scores(self, placement: Placement) -> FloatArray:
         readings, interpolator = placement.readings, make_interpolator("paper")
+        if not len(readings):  # in the first round, nothing tells the candidates apart
+            return np.zeros(len(placement.mask))
         resamples = np.sort(placement.rng.integers(len(readings), size=(self.members, len(readings))))
         models = [interpolator.fit(readings.take(entries)) for entries in resamples]
         candidates = np.flatnonzero(placement.mask)

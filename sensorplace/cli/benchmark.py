@@ -47,6 +47,13 @@ def benchmark(
         int | None,
         typer.Option(metavar="H", help="Score forecasts H time steps ahead, from the sensors' past."),
     ] = None,
+    rounds: Annotated[
+        int | None,
+        typer.Option(
+            help="The counts arrive in this many equal batches. 1 hides them all.",
+            show_default="after each sensor",
+        ),
+    ] = None,
 ) -> None:
     """Compare strategies on cities with counts, beside random placement."""
     from sensorplace.interpolation.spelling import split_interpolators
@@ -78,6 +85,7 @@ def benchmark(
             resume=resume,
             overwrite=overwrite,
             horizon=horizon,
+            rounds=rounds,
         )
         write_benchmark(result, out)
     show_benchmark(result)

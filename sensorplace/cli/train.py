@@ -80,7 +80,7 @@ def _setting_options() -> list[inspect.Parameter]:
             show_default="default" if field.name == "terms" else str(field.default).lower(),
             rich_help_panel="Settings (with the defaults of one-city)",
         )
-        kind: Any = field.type if field.type in (int, float, bool) else str
+        kind: Any = field.type if field.type in (int, float, bool, int | None) else str
         annotation: Any = Annotated[kind | None, option]
         options.append(
             inspect.Parameter(field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -61,6 +61,7 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
     - `cities`: one city or several, each as `SensorPlacementEnv` takes it.
     - `budget`, `split`, `refit_every`, `update`, `interpolator`, `constraints`, `render_mode`: as there.
     - `existing`: as there. With several cities, a dictionary from a city's name to its sensors.
+    - `rounds`: the terms get the new sensors' counts in this many equal batches. By default, each at once.
     - `pool`: the number of candidates on offer, at least `budget`.
     - `terms`: each is a name, a function of a `TermState`, or its `module:Name`. `"default"` stands for
       the built-in agent's.
@@ -93,6 +94,7 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
         constraints: Constraints | None = None,
         update: str = "shrink",
         render_mode: str | None = None,
+        rounds: int | None = None,
     ) -> None:
         require_at_least("The pool", pool, budget)
         if not 0 <= hidden <= 1:
@@ -104,6 +106,7 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
             "interpolator": interpolator,
             "constraints": constraints,
             "update": update,
+            "rounds": rounds,
             "reward": self.reward,
             "render_mode": render_mode,
         }

@@ -1,6 +1,8 @@
 """The sensors so far, what may still be chosen, and what a policy may know."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
+from numbers import Integral
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -26,6 +28,8 @@ class Placement:
         mask: true for each segment that may be chosen now. Constraints act through it.
         population: the candidates before any sensor or constraint. They stand for the segments to estimate.
         rng: the source of any randomness in a policy.
+        rounds: the new sensors' readings arrive in this many equal batches, each when its last sensor stands.
+            With None, each arrives at once. Those of existing sensors are there from the start.
     """
 
     def __init__(
@@ -37,6 +41,7 @@ class Placement:
         seed: int | Sequence[int] | np.random.Generator = 0,
         counts: FloatArray | None = None,
         limits: Limits | None = None,
+        rounds: int | None = None,
     ) -> None:
         """`counts` are the city's. Only the rows of the existing sensors are kept."""
         self.streets = streets
@@ -50,6 +55,8 @@ class Placement:
         self._volumes: dict[int, float] = {}
         self._memory: dict[Hashable, Any] = {}
         self._reserve: FeasibilityMask | None = None
+        self._unread: dict[int, FloatArray] = {}
+        self._round_ends: list[int] = []
         for segment in dict.fromkeys(existing):
             self.add(segment, counts)
 
@@ -61,6 +68,7 @@ class Placement:
                 f"The budget is {budget}, but {len(self.sensors)} sensors exist already. "
                 "The budget is the final total, existing sensors included."
             )
+        self.rounds, self._round_ends = rounds, round_ends(len(self.sensors), budget, rounds)
         if limits is not None:
             self._reserve = reserve_for(limits, streets, self.mask, self.sensors, budget)
             self.mask = self._reserve.mask()
@@ -70,6 +78,11 @@ class Placement:
     @property
     def done(self) -> bool:
         return len(self.sensors) >= self.budget or not self.mask.any()
+
+    @property
+    def left_in_round(self) -> int:
+        """How many more sensors are placed before the next readings arrive."""
+        return next((end - len(self.sensors) for end in self._round_ends if end > len(self.sensors)), 1)
 
     @property
     def positions(self) -> FloatArray:
@@ -82,7 +95,7 @@ class Placement:
 
     @property
     def readings(self) -> Readings:
-        """The counts of the sensors so far."""
+        """The counts that have arrived."""
         if self._revealed is None:
             raise UnsupportedError("it learns from each new sensor's counts, and there are none to reveal.")
         rows = sorted(self._revealed)
@@ -95,16 +108,24 @@ class Placement:
         return np.array([self._volumes.get(sensor, np.nan) for sensor in self.sensors.tolist()])
 
     def add(self, segment: int, counts: FloatArray | None = None) -> None:
-        """Put a sensor on `segment`, and reveal its row of the city's `counts`."""
+        """Put a sensor on `segment`, which reveals its row of the city's `counts` at the end of its round."""
+        last_of_round = self.left_in_round == 1
         self.sensors = np.append(self.sensors, segment)
         self.mask[segment] = False
         if self._reserve is not None:
             self._reserve.take(segment)
             self.mask = self._reserve.mask()
         if counts is not None and self._revealed is not None:
-            self._revealed[int(segment)] = row = counts[segment].copy()
+            self._unread[int(segment)] = counts[segment].copy()
+        if last_of_round:
+            self._read()
+
+    def _read(self) -> None:
+        while self._unread and self._revealed is not None:
+            segment, row = self._unread.popitem()
+            self._revealed[segment] = row
             if len(seen := row[~np.isnan(row)]):
-                self._volumes[int(segment)] = float(seen.mean(dtype=float))
+                self._volumes[segment] = float(seen.mean(dtype=float))
 
     def remember(self, key: Hashable, make: Callable[[], T]) -> T:
         """Keep a policy's working state with the placement, so that the policy itself needs none."""
@@ -112,6 +133,19 @@ class Placement:
             self._memory[key] = make()
         remembered: T = self._memory[key]
         return remembered
+
+
+def round_ends(standing: int, budget: int, rounds: int | None) -> list[int]:
+    """The number of sensors at the end of each round. Rounds differ by one sensor at most.
+
+    >>> round_ends(0, 10, 3), round_ends(8, 10, None)
+    ([4, 7, 10], [9, 10])
+    """
+    if rounds is not None and (not isinstance(rounds, Integral) or rounds < 1):
+        raise InputError(f"rounds is {rounds!r}. Give a whole number from 1, or leave it out.")
+    new = int(budget) - standing
+    rounds = new if rounds is None else min(rounds, new)
+    return [standing + math.ceil(new * done / rounds) for done in range(1, rounds + 1)]
 
 
 class Policy(Protocol):

@@ -62,6 +62,8 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
       with the sensors' mean, and adds 15 trees. `"continue"` is the study's: it keeps all, and adds 20
       trees at half the rate. `SensorPlacement-v1` shrinks, and `SensorPlacement-v0` continues.
     - `reward`: `"mae"` as above, a name that `CandidatePlacement-v0` lists, a `Reward`, or its `module:Name`.
+    - `rounds`: `placement` reveals the new sensors' counts in this many equal batches, and 1 hides them all
+      until the end. By default each comes at once. The reward rests on all of them either way.
     - `existing`: sensors that stand from the start, as row numbers (`int`) or IDs (`str`).
     - `constraints`: a `Constraints`. They narrow the mask, and every episode can still reach the budget.
     - `interpolator`: what `make_interpolator` takes. All but `paper`, `robust` and `XGBoost` are fitted in
@@ -97,12 +99,13 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         forecast_weight: float | None = None,
         update: str = "shrink",
         reward: str | Reward = "mae",
+        rounds: int | None = None,
     ) -> None:
         require_at_least("refit_every", refit_every, 1)
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f'Unknown render_mode "{render_mode}". Use "rgb_array" or None.')
         self.city = load_city(city).without_outliers()
-        self.budget = budget
+        self.budget, self.rounds = budget, rounds
         self.refit_every = refit_every
         self.render_mode = render_mode
         self.existing = existing_rows(self.city, existing)
@@ -191,9 +194,9 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         return render_rgb(self.city.streets, self.placement.sensors, title)
 
     def _evaluate(self, *, full: bool) -> Evaluation:
+        readings, weight = self._readings(), self.forecast_weight
         if self.horizon is None:
-            return self._updated(self.evaluator, self.placement.readings, full)
-        readings, weight = Readings.of(self.city, self.placement.sensors), self.forecast_weight
+            return self._updated(self.evaluator, readings, full)
         tasks = {"interpolation_mae": (1 - weight, self.evaluator), "forecast_mae": (weight, self._forecasts)}
         parts = {name: self._updated(each, readings, full) for name, (share, each) in tasks.items() if share}
         self._parts = {name: part.mae for name, part in parts.items()}
@@ -221,6 +224,10 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         sensors = np.append(np.array(self.existing, dtype=np.int64), actions)
         return sensors, Readings.of(self.city, sensors)
 
+    def _readings(self) -> Readings:
+        """Those that the policy has yet to see included."""
+        return Readings.of(self.city, self.placement.sensors)
+
     def _sensors(self) -> IntArray:
         return self.placement.sensors
 
@@ -233,6 +240,7 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
             rng,
             self._known,
             self.limits,
+            self.rounds,
         )
 
     def _open(self) -> BoolArray:

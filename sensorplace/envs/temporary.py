@@ -260,6 +260,9 @@ class TemporaryPlacementEnv(SensorPlacementEnv):
         pairs = [*firsts, *self.placement.visits]
         return np.array([segment * len(self.days) + day for segment, day in pairs], np.int64)
 
+    def _readings(self) -> Readings:
+        return self.placement.readings
+
     def _sensors(self) -> IntArray:
         return self._taken() // len(self.days)
 

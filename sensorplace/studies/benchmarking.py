@@ -28,6 +28,7 @@ from sensorplace.studies.resuming import open_journal
 from sensorplace.studies.tables import COLUMNS, placements_table, results_table, roles_table
 from sensorplace.studies.tasks import Setup, run_random_sets, run_references, run_strategy
 from sensorplace.studies.workers import Task, run_tasks
+from sensorplace.words import plural
 
 _RANDOM_SETS_PER_TASK = 25
 
@@ -50,6 +51,7 @@ def benchmark(
     resume: bool = False,
     overwrite: bool = False,
     horizon: int | None = None,
+    rounds: int | None = None,
 ) -> Benchmark:
     """Score `strategies` beside random placement and the other reference rows.
 
@@ -72,6 +74,8 @@ def benchmark(
         resume: keep the work that the journal holds.
         overwrite: start afresh though the folder `journal` holds a finished benchmark.
         horizon: score forecasts this many time steps ahead, from the sensors' past alone.
+        rounds: strategies get the new sensors' counts in this many equal batches, and 1 hides them all. Each
+            budget is then played on its own. By default each count comes before the next sensor is placed.
 
     Returns:
         The tables `results`, `placements` and `splits`, and `notes` on what was skipped or limited.
@@ -94,6 +98,7 @@ def benchmark(
         "interpolators": len(fitted),
         "random sets": random_sets,
         "jobs": jobs,
+        "rounds": 1 if rounds is None else rounds,
     }.items():
         require_at_least(f"The number of {name}", count, 1)
     if (len(existing) or (constraints and len(constraints.exclude))) and len(loaded) > 1:
@@ -116,6 +121,7 @@ def benchmark(
                 seed,
                 limits.get(name),
                 horizons.get(name),
+                rounds,
             )
             for split in numbers
         ]
@@ -138,6 +144,7 @@ def benchmark(
         "seed": int(seed),
         **({"constraints": constraints.in_words()} if constraints else {}),
         **({"horizon": int(horizon)} if horizon else {}),
+        **({"rounds": int(rounds)} if rounds else {}),
     }
     data = {f"the data of {name}": city.fingerprint for name, city in loaded.items()}
     data |= {f"the constraints on {name}": digest(*vars(each).values()) for name, each in limits.items()}
@@ -168,6 +175,11 @@ def benchmark(
         notes.append(f"Constraints on new sensors, in every strategy and random set: {'; '.join(words)}.")
     if constraints and constraints.money is not None and len(budgets) > 1:
         notes.append("Each budget spent the money on its own. placements.csv holds the largest.")
+    if rounds:
+        notes.append(
+            f"The counts came in {plural(rounds, 'round')}, and each budget was played on its own. "
+            "placements.csv holds the largest."
+        )
     results = results_table(done, lineups)
     results["trained_on_city"] |= pd.MultiIndex.from_frame(results[COLUMNS[:2]]).isin(seen)
     settings |= {"xgboost": xgboost_version(), "splits_version": SPLITS_VERSION}

@@ -33,6 +33,7 @@ class Setup:
     seed: int
     limits: Limits | None = None
     horizon: Horizon | None = None
+    rounds: int | None = None
 
     def parts(self, city: City) -> Split:
         return split_city(city, self.split, self.existing)
@@ -42,7 +43,9 @@ class Setup:
         start = () if self.from_scratch else self.existing
         seed = [self.seed, self.split, draw]
         candidates = self.horizon.candidates(city, parts.train, start) if self.horizon else parts.train
-        return Placement(city.streets, candidates, budget, start, seed, self.known(city), self.limits)
+        return Placement(
+            city.streets, candidates, budget, start, seed, self.known(city), self.limits, self.rounds
+        )
 
     def known(self, city: City) -> FloatArray:
         """The counts that a choice may rest on."""
@@ -59,9 +62,10 @@ class Setup:
         return Evaluator(city, parts.validation, paper)  # the past is too short to forecast within it
 
     def play(self, city: City, parts: Split, policy: Policy, draw: int = 0) -> dict[int, IntArray]:
-        """The sensors by budget: the first K of the largest placement, unless money is short.
+        """The sensors by budget: the first K of the largest placement, unless the budget shapes the play.
 
-        A placement that saves for later sensors is not what a smaller budget would have bought.
+        A placement that saves money for later sensors is not what a smaller budget would have bought, and
+        rounds end where the budget puts them.
         """
 
         def played(budget: int) -> IntArray:
@@ -70,7 +74,8 @@ class Setup:
                 fresh = replace(fresh, evaluator=self.evaluator(city, parts))
             return play(fresh, self.placement(city, parts, budget, draw), self.known(city))
 
-        if self.limits is not None and self.limits.money < np.inf:
+        in_rounds = self.rounds is not None and not isinstance(policy, Random | Reference)
+        if in_rounds or (self.limits is not None and self.limits.money < np.inf):
             return {budget: played(budget) for budget in self.budgets}
         sensors = played(max(self.budgets))
         return {budget: sensors[:budget] for budget in self.budgets}

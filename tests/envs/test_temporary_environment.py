@@ -19,7 +19,7 @@ from sensorplace.envs import temporary
 from sensorplace.envs.temporary import Days, TemporaryPlacement, TemporaryPlacementEnv, play_days
 from tests.oracles import long_table, observed_table, plain_xgboost_mae, point_city, random_city
 
-ID = "sensorplace/TemporaryPlacement-v0"
+ID = "sensorplace/TemporaryPlacement-v1"
 
 
 @pytest.fixture(scope="module")
