@@ -1,6 +1,5 @@
 """Arguments that several commands share."""
 
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sensorplace.errors import InputError
+from sensorplace.reading.typed_keys import typed_keys
 
 if TYPE_CHECKING:
     from sensorplace.cities import City
@@ -81,7 +81,7 @@ class CountOptions:
             "id_column": id_column,
         }
         keys = {key: value for key, value in given.items() if value is not None}
-        return keys | _pairs(self.counts_key, "--counts-key")
+        return keys | typed_keys(self.counts_key, "--counts-key")
 
     def so_far(self, city: "City", counts: Path | None, id_column: str | None) -> "City | None":
         """`city` with the counts of --counts, for a command that reads no others."""
@@ -116,29 +116,8 @@ class ProxyOptions:
 
     def setting(self) -> object:
         """The argument `proxy` of `load_city` and `load_counted`."""
-        keys = _pairs(self.proxy_key, "--proxy-key")
+        keys = typed_keys(self.proxy_key, "--proxy-key")
         return (keys | ({"file": self.proxy} if self.proxy else {})) if keys else self.proxy
-
-
-def _pairs(texts: list[str] | None, option: str) -> dict[str, Any]:
-    keys = {}
-    for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not equals:
-            raise InputError(f'{option} is "{text}". Give a key and its value, such as day_first=true.')
-        keys[key] = _typed(value)
-    return keys
-
-
-def _typed(text: str) -> object:
-    """A value as a city file would hold it. Text needs no quotation marks, which a shell takes off."""
-    if text.startswith("{") and text.endswith("}") and '"' not in text and "[" not in text:
-        pairs = (pair.partition("=") for pair in text[1:-1].split(","))
-        return {key.strip(): value.strip() for key, _, value in pairs}
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
 
 
 def read_city(source: str, **settings: Any) -> "City":
