@@ -12,7 +12,7 @@ from sensorplace.errors import InputError
 from sensorplace.planning.estimating import TRUSTED_SENSORS, Estimates
 from sensorplace.planning.totals import kilometres
 from sensorplace.reports.long_tables import write_csv, write_parquet
-from sensorplace.reports.map_layers import amount, time_layer, volume_layers
+from sensorplace.reports.map_layers import amount, volume_layers, volumes_of
 from sensorplace.reports.page import BLUE, ORANGE, image, label, number, panels, render
 from sensorplace.reports.streetmap import street_map
 from sensorplace.reports.tables import ON_THE_MAP, page_beside, require_output, table_file
@@ -102,11 +102,7 @@ def _on_the_sensors(estimates: Estimates) -> str:
 
 def estimates_page(estimates: Estimates) -> str:
     city, means = estimates.city, estimates.means
-    amounts = [f"{amount(row.estimate)}{_range(row.low, row.high)}" for row in means.itertuples()]
-    details = {
-        "Measured": np.where(means["measured"], amounts, "").tolist(),
-        "Estimate": np.where(means["measured"], "", amounts).tolist(),
-    }
+    details = {}
     if "counted_steps" in means:
         steps = city.streets.time_steps
         details["Counted"] = [f"{n:,} of {steps:,} time steps" if n else "" for n in means["counted_steps"]]
@@ -115,10 +111,7 @@ def estimates_page(estimates: Estimates) -> str:
     markers = [{"row": row, "label": "!", "colour": SUSPECT} for row in suspects]
     markers += [{"row": row, "label": "", "colour": ORANGE} for row in marked if row not in suspects]
     key = ({ORANGE: "Measured"} if marked else {}) | ({SUSPECT: "Counter looks wrong"} if suspects else {})
-    layers = volume_layers(*(means[name].to_numpy() for name in ("estimate", "low", "high")))
-    if estimates.per == "step" and city.streets.times is not None and city.streets.time_steps > 1:
-        steps_of = estimates.table["estimate"].to_numpy().reshape(city.counts.shape)
-        layers.append(time_layer(steps_of, city.streets.times))
+    volumes = volumes_of(means, estimates.table)
     return render(
         "estimates.html",
         f"Traffic estimates: {city.title}",
@@ -128,7 +121,7 @@ def estimates_page(estimates: Estimates) -> str:
         notes=estimates.notes,
         **_districts(estimates),
         unit=_unit(estimates),
-        map=street_map(city, layers, details, markers, key),
+        map=street_map(city, volume_layers(volumes), details, markers, key, volumes),
     )
 
 

@@ -14,17 +14,16 @@ import pandas as pd
 import shapely
 from markupsafe import Markup
 
-from sensorplace.arrays import FloatArray
+from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City, Streets
 from sensorplace.errors import InputError
 from sensorplace.planning.sites import street_names
-from sensorplace.reports.map_layers import Layer, plain_layer
+from sensorplace.reports.map_layers import Layer, Volumes, plain_layer
 
 BASE_MAP = "https://tiles.openfreemap.org/styles/positron"
 BASE_MAP_SETTING = "SENSORPLACE_BASE_MAP"  # another MapLibre style, or raster tiles with {z}/{x}/{y}
 _STEPS_A_DEGREE = 100_000  # about a metre
 _SIMPLIFY_METRES = 1
-_DIGITS = 3  # significant ones, of a layer's values
 
 
 def street_map(
@@ -33,20 +32,26 @@ def street_map(
     details: Mapping[str, Sequence[str]] | None = None,
     markers: Sequence[Mapping[str, Any]] = (),
     marker_key: Mapping[str, str] | None = None,
+    volumes: Volumes | None = None,
 ) -> dict[str, Any]:
     """What templates/streetmap.html shows.
 
     Args:
         layers: ways to colour the streets, of which the first is shown at the start.
-        details: lines for each segment's tooltip, by their label. An empty one is left out.
+        details: lines for each segment's details, by their label. An empty one is left out. The search
+            finds those labelled "Segment" and "Counting site".
         markers: each has `row`, `colour` and `label` (empty for a ring), and may have `lines` for its
-            tooltip and `spares`: rows. Earlier ones lie on top.
+            details and `spares`: rows. Earlier ones lie on top.
         marker_key: the legend's words for each marker colour.
+        volumes: estimates for the details, and the positions of the time slider.
     """
     streets = city.streets
     lines: dict[str, Any] = {"Segment": streets.ids}
     if (roads := streets.roads["road_class"]).notna().any():
         lines["Road class"] = roads.astype(object).fillna("").astype(str).str.replace("_", " ")
+    if city.matches is not None:
+        sites = city.matches.drop_duplicates(["segment_id", "site"]).groupby("segment_id")["site"]
+        lines["Counting site"] = sites.agg("; ".join).reindex(streets.ids, fill_value="")
     marked = {row for marker in markers for row in (marker["row"], *marker.get("spares", ()))}
     middles = _continuous(streets.lonlat).round(6)
     data = {
@@ -54,6 +59,8 @@ def street_map(
         "names": _coded(street_names(city)),
         "details": [[label, _coded(texts)] for label, texts in {**lines, **(details or {})}.items()],
         "layers": [_layer(layer) for layer in layers or [plain_layer(len(streets))]],
+        "frames": list(volumes.frames) if volumes else [""],
+        "volumes": volumes and _volumes(volumes),
         "markers": list(markers),
         "middles": {int(row): middles[row].tolist() for row in sorted(marked)},
         "marker_key": list((marker_key or {}).items()),
@@ -93,17 +100,27 @@ def _coded(texts: Any) -> dict[str, list]:
 
 
 def _layer(layer: Layer) -> dict[str, Any]:
-    """The classes as one letter each, and the values in the same order: by segment, then by frame."""
-    letters = (np.ravel(layer.classes) + ord("A")).astype(np.uint8).tobytes().decode()
-    values = None if layer.values is None else _short(np.ravel(layer.values))
+    values = None if layer.values is None else _short(layer.values)
     fields = {"title": layer.title, "styles": list(layer.styles), "unit": layer.unit}
-    return {**fields, "frames": list(layer.frames), "classes": letters, "values": values}
+    return {**fields, "classes": _letters(layer.classes), "values": values}
 
 
-def _short(values: FloatArray) -> list[float | None]:
+def _volumes(volumes: Volumes) -> dict[str, Any]:
+    numbers = {name: _short(getattr(volumes, name)) for name in ("estimate", "low", "high")}
+    return {**numbers, "measured": _letters(volumes.measured), "averaged": volumes.averaged}
+
+
+def _letters(classes: IntArray | BoolArray) -> str:
+    """A letter for each, from A: by segment, then by position of the slider."""
+    return (np.ravel(classes) + ord("A")).astype(np.uint8).tobytes().decode()
+
+
+def _short(numbers: FloatArray) -> list[float | None]:
+    """In the order of `_letters`, and rounded as `amount` does."""
+    values = np.ravel(numbers)
     known = np.isfinite(values)
     sizes = np.abs(np.where(known & (values != 0), values, 1))
-    scale = 10 ** (_DIGITS - 1 - np.floor(np.log10(sizes))).clip(0, 6)
+    scale = 10 ** (1 - np.floor(np.log10(sizes))).clip(0, 6)
     rounded = np.where(known, values * scale, 0).round() / scale
     short = rounded.astype(object)
     short[rounded % 1 == 0] = rounded[rounded % 1 == 0].astype(np.int64)

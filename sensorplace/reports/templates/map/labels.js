@@ -24,8 +24,9 @@ function namePicture(name) {
 }
 
 // Without a label it is a ring, so that the segment's own colour shows.
+const markerRadius = label => label ? 7 + 2 * label.length : 5.5;
 function markerPicture(label, fill, ink) {
-  const radius = label ? 7 + 2 * label.length : 5.5;
+  const radius = markerRadius(label);
   return picture(2 * radius + 3, 2 * radius + 3, "600 11px system-ui, sans-serif", pen => {
     pen.arc(0, 0, radius, 0, 2 * Math.PI);
     Object.assign(pen, { fillStyle: fill, strokeStyle: label ? ink : fill, lineWidth: label ? 1.2 : 2 });
@@ -36,11 +37,9 @@ function markerPicture(label, fill, ink) {
   });
 }
 
-const pointAt = (coordinates, properties) => ({ type: "Feature", geometry: { type: "Point", coordinates }, properties });
-
 // A name goes on its street's longest straight pieces, and turns with them.
 function namePoints(paths, owners, names) {
-  const north = 111320, east = north * Math.cos(paths[0][0][1] * Math.PI / 180);
+  const north = METRES_A_DEGREE, east = north * Math.cos(paths[0][0][1] * Math.PI / 180);
   const pieces = [], totals = new Float64Array(names.texts.length), taken = new Set();
   paths.forEach((path, at) => {
     const name = names.codes[owners[at]];
