@@ -29,6 +29,7 @@ Content = str | bytes | Callable[[BinaryIO], None]  # of a file, or a function t
 
 _FORMULA = re.compile(r"[=+\-@\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_ROOT = re.compile(r"""(?<![^\s"'(=,:])(/(?!/)|[A-Za-z]:[\\/])""")  # where a full path may begin
 _LONGEST_WRITE = 3600  # seconds, after which an unfinished file is taken for a killed run's
 
 _INPUTS: ContextVar[tuple[list[Path], ...]] = ContextVar("inputs", default=())
@@ -53,6 +54,21 @@ def note_inputs(*files: Path) -> None:
 
 def inputs_so_far() -> list[Path]:
     return [file for record in _INPUTS.get() for file in record]
+
+
+def without_folders(text: str) -> str:
+    """`text` with each full path cut down to its name, since a report travels and folders name people.
+
+    A path may hold spaces, so the disk is asked how far its folders reach.
+    """
+    for root in reversed(list(_ROOT.finditer(text))):
+        start = end = root.start()
+        for slash in re.finditer(r"[\\/](?=\S)", text[root.end() :]):
+            if not os.path.isdir(text[start : root.end() + slash.end()]):  # noqa: PTH112
+                break
+            end = root.end() + slash.end()
+        text = text[:start] + text[end:]
+    return text
 
 
 def write_files(folder: Path, files: Mapping[str, Content]) -> None:

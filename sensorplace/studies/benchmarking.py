@@ -106,7 +106,7 @@ def benchmark(
             "Existing sensors and excluded segments belong to one city. Benchmark that city on its own."
         )
     folder = None if journal is None else Path(journal)
-    files = [file for city in loaded.values() for file in getattr(city, "files", ())]
+    files = [file for city in loaded.values() for file in city.files]
 
     limits = {name: constraints.on(city) for name, city in loaded.items() if constraints}
     horizons = {name: Horizon.of(city, horizon) for name, city in loaded.items() if horizon is not None}
@@ -226,7 +226,7 @@ def _load(sources: CitySource | Sequence[CitySource]) -> dict[str, City]:
     for city in load_cities(sources):
         if city.name in cities:
             raise InputError(f'Two cities are called "{city.name}". Give each its own name in city.toml.')
-        cities[city.name] = city
+        cities[city.name] = city.without_outliers()
     return cities
 
 

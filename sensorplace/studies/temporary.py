@@ -75,7 +75,7 @@ def compare_temporary(
         >>> bool((study.results["mae"] > 0).all())
         True
     """
-    city, fitter = load_city(city), make_interpolator(interpolator)
+    city, fitter = load_city(city).without_outliers(), make_interpolator(interpolator)
     require_at_least("The number of splits", splits, 1)
     require_at_least("The number of draws", draws, 1)
     require_at_least("The number of jobs", jobs, 1)
