@@ -86,6 +86,7 @@ def _settings(stored: Content) -> Content:
         "reward": "validation",
         "hidden": 0.0,
         "rounds": None,
+        "memory": False,
         "update": update,
         "double": True,
         "terms": ["default"],

@@ -44,6 +44,7 @@ _ON_A_PRIOR: dict[str, Callable[[Prior], Policy]] = {
     "lookahead": baselines.Lookahead,
     "space-time": baselines.SpaceTime,  # for temporary sensors alone, and so not among all_strategies
 }
+_SEARCHES = {"random-search": baselines.RandomSearch, "swap-search": baselines.SwapSearch}
 TRAINED = {"learned": SHIPPED, "rule": SHIPPED / "rule.json"}
 READ_COUNTS = (baselines.ActiveLearning, Reference)
 
@@ -71,8 +72,8 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
         return _ON_A_PRIOR[name](load_prior(Path(argument), argument) if argument else shipped_prior())
     if name == "oracle" and argument.isdecimal() and int(argument):
         return baselines.Oracle(sample=int(argument))
-    if name == "random-search" and argument.isdecimal() and int(argument):
-        return baselines.RandomSearch(evaluations=int(argument))
+    if name in _SEARCHES and argument.isdecimal() and int(argument):
+        return _SEARCHES[name](evaluations=int(argument))
 
     path = TRAINED.get(text, Path(text))
     if text and (path.is_dir() or path.name == "policy.json"):

@@ -15,9 +15,15 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sensorplace import migrations
+from sensorplace.agents.episodes import rewarding
+from sensorplace.agents.memory import Memory
 from sensorplace.agents.policy import LearnedPolicy
+from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.validation import Validation, best_entry
+from sensorplace.arrays import IntArray
 from sensorplace.envs import SensorPlacementEnv
+from sensorplace.envs.candidates import environment
+from sensorplace.envs.rewards import is_built_in
 from sensorplace.errors import InputError
 from sensorplace.storage import require_version, write_files
 
@@ -55,6 +61,16 @@ class Checkpoints(BaseCallback):
         self._one_city = len(envs) == 1 and not policy.settings.portable
         self._interval = policy.settings.checkpoint_episodes * policy.settings.budget * len(envs)
         self._validation = Validation(envs, one_city=self._one_city)
+        self._memory = None
+        if remembers(policy.settings, envs):
+            quick = environment(
+                envs[0].city,
+                envs[0].budget,
+                policy.settings.split,
+                interpolator=rewarding(policy.settings),
+                reward=envs[0].reward,
+            )
+            self._memory = Memory(envs[0], quick)
         self._rewards: list[float] = []
         self._recent: deque[list[int]] = deque(maxlen=_RECENT)
         self._best_sensors: list[int] = []
@@ -90,13 +106,17 @@ class Checkpoints(BaseCallback):
     def _keep(self) -> None:
         curve = self._policy.curve
         network = (self.model.q_net if self._one_city else self.model.q_net_target).eval()
-        placements = self._validation.play(replace(self._policy, network=network))
+        policy = replace(self._policy, network=network)
+        placements, alone = self._validation.play(policy), {}
+        self._recent.append(placements[0].tolist())
+        if self._memory is not None:
+            alone = {"network_mae": self._validation.scores(placements)["validation_mae"]}
+            placements = [self._revised(self._memory, policy, placements[0])]
         reward = float(np.mean(self._rewards)) if self._rewards else None
         entry = {"step": self.num_timesteps, **self._validation.scores(placements), "mean_reward": reward}
-        curve.append(entry)
+        curve.append(entry := entry | alone)
         if best_entry(curve) is entry:
             self.best, self._best_sensors = copy.deepcopy(network.state_dict()), placements[0].tolist()
-        self._recent.append(placements[0].tolist())
         self._offer_favourites()
         self._rewards.clear()
 
@@ -110,6 +130,19 @@ class Checkpoints(BaseCallback):
                 self.logger.record(name, entry[key])
         self.logger.dump(self.num_timesteps)
 
+    def _revised(self, memory: Memory, policy: LearnedPolicy, played: IntArray) -> IntArray:
+        memory.consider(played)
+        if self.num_timesteps:
+            rng = np.random.default_rng([policy.settings.seed, self.num_timesteps])
+            for inputs, rewards in memory.revise(policy, rng):
+                self.model.replay_buffer.trials.add(inputs=inputs, returns=rewards)
+        return memory.sensors
+
+    @property
+    def remembered(self) -> IntArray:
+        """The best set, if the agent has a memory."""
+        return np.zeros(0, dtype=np.int64) if self._memory is None else self._memory.sensors
+
     def _offer_favourites(self) -> None:
         if self._one_city:
             self.training_env.set_attr("favourites", sorted(set(self._best_sensors).union(*self._recent)))
@@ -118,6 +151,7 @@ class Checkpoints(BaseCallback):
         numbers, tensors = self.model.state()
         tensors |= {f"best/{name}": value for name, value in self.best.items()}
         keeper = {"rewards": self._rewards, "recent": list(self._recent), "best_sensors": self._best_sensors}
+        keeper["remembered"] = self.remembered.tolist()
         record = {"format_version": FORMAT_VERSION, "run": self._run, "curve": self._policy.curve}
         return safetensors.torch.save(
             tensors, {"sensorplace": json.dumps(record | {"state": numbers | keeper})}
@@ -130,7 +164,16 @@ class Checkpoints(BaseCallback):
         }
         self._rewards, self._best_sensors = state["rewards"], state["best_sensors"]
         self._recent.extend(state["recent"])
+        if self._memory is not None:
+            self._memory.consider(np.array(state["remembered"], dtype=np.int64))
         model.restore(state, tensors)
+
+
+def remembers(settings: TrainingSettings, envs: Sequence[SensorPlacementEnv]) -> bool:
+    """Whether the setting `memory` has what it needs."""
+    has_trials = settings.trials > 0 and settings.network != "flat"
+    one_city = len(envs) == 1 and not settings.portable
+    return settings.memory and has_trials and one_city and is_built_in(envs[0].reward)
 
 
 def read_checkpoint(path: Path) -> Stored:

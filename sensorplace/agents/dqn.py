@@ -14,6 +14,7 @@ from torch.nn.functional import huber_loss
 
 from sensorplace.agents.replay import Replay
 from sensorplace.agents.settings import TrainingSettings
+from sensorplace.agents.trials import shortlist
 
 _MASKED = -1e9  # finite, since 0 x -inf is NaN
 _STEPS_PER_UPDATE = 2
@@ -100,10 +101,8 @@ class MaskedDQN(DQN):
         with torch.no_grad():
             values = self.policy.masked_values(observation).numpy()
         for env, mask in enumerate(observation["action_mask"] if self._trials else ()):
-            # Gumbel top-k: mostly the best few, since the choice lies between them, but any has a chance.
-            ranked = np.argsort(-values[env], kind="stable")[: mask.sum()]
-            drawn = np.argsort(np.log(np.arange(len(ranked)) + 3) - self._rng.gumbel(size=len(ranked)))
-            self.get_env().set_attr("shortlist", np.resize(ranked[drawn], self._trials), env)  # type: ignore[union-attr]
+            tried = shortlist(values[env], mask.sum(), self._trials, self._rng)
+            self.get_env().set_attr("shortlist", tried, env)  # type: ignore[union-attr]
         epsilon = 1 if self.num_timesteps < self._warm_up else self.exploration_rate
         actions = self._explore(values.argmax(axis=1), observation["action_mask"], epsilon)
         return actions, actions

@@ -14,7 +14,7 @@ import torch
 from sensorplace.agents.networks import FlatNetwork, make_network
 from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.trained import TrainedPolicy, read_origin
-from sensorplace.arrays import FloatArray
+from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement
 from sensorplace.envs.terms import column_terms, describe
@@ -28,13 +28,25 @@ FORMAT_VERSION = 3
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LearnedPolicy(TrainedPolicy):
-    """Choose the candidate with the highest Q-value."""
+    """Choose the candidate with the highest Q-value. In its own city, its remembered set comes first."""
 
     network: torch.nn.Module
     settings: TrainingSettings
     curve: list[dict[str, Any]] = field(default_factory=list)  # one entry a checkpoint
     data: dict[str, str] = field(default_factory=dict)  # hashes of what it was trained from
     search: dict[str, float] | None = None  # in one city: a random search's evaluations and validation_mae
+    remembered: list[str] = field(default_factory=list)  # in one city: the IDs of the best set that it found
+
+    def choose(self, placement: Placement) -> int:
+        rows = placement.remember(("remembered", self), lambda: self._remembered_in(placement.streets))
+        if len(rows := rows[placement.mask[rows]]):
+            return int(rows[self.scores(placement)[rows].argmax()])
+        return super().choose(placement)
+
+    def _remembered_in(self, streets: Streets) -> IntArray:
+        if not (self.remembered and self.cities[-1].is_about(streets)):
+            return np.zeros(0, dtype=np.int64)
+        return np.flatnonzero(streets.ids.isin(self.remembered))
 
     def check(self, streets: Streets) -> None:
         """A flat network keeps the X' that it learned with, so it only needs the same segments in order."""
@@ -79,6 +91,7 @@ class LearnedPolicy(TrainedPolicy):
             "data": self.data,
             "weights": digest(weights),
             "curve": self.curve,
+            **({"remembered": self.remembered} if self.remembered else {}),
             **({"search": self.search} if self.search else {}),
         }
         return {
@@ -99,6 +112,7 @@ def load_policy(folder: Path) -> LearnedPolicy:
             settings=settings,
             curve=content["curve"],
             data=content["data"],
+            remembered=content.get("remembered", []),
             search=content.get("search"),
             **read_origin(content),
         )

@@ -24,6 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "reward": "expected",
         "hidden": 0.25,
         "trials": 12,
+        "memory": False,
         "gamma": 0.5,
     },
     # The study's agent on SensorPlacement-v0. Where the study is silent, the defaults stand.
@@ -34,6 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "refit_every": 5,
         "reward_trees": 0,
         "trials": 0,
+        "memory": False,
         "double": False,
     },
 }
@@ -59,6 +61,8 @@ class TrainingSettings:
         rounds: The sensors' counts arrive in this many equal batches. By default, each at once.
         pool: Candidates on offer in an episode. A flat network sees every segment.
         trials: Candidates scored side by side at each step. 0 for none, as with a flat network.
+        memory: In one city, keep the best set of sensors, and improve it by swaps at each checkpoint. It
+            needs trials and a built-in reward.
         network: shared, flat or module:Name.
         terms: The network's inputs: names, module:Name, and default for those that it gets anyway.
         portable: Leave out the city's own features, so that the policy works in any city.
@@ -95,6 +99,7 @@ class TrainingSettings:
     rounds: int | None = None
     pool: int = 192
     trials: int = 16
+    memory: bool = True
 
     network: str = "shared"
     terms: tuple[str, ...] = ("default",)

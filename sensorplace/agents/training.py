@@ -111,6 +111,7 @@ def train(
         with open_logger(tensorboard_log) as logger:
             keeper = checkpoints.Checkpoints(policy, envs, folder, run)
             learn(policy, loaded, keeper, kept, callback, logger, resumable=folder is not None)
+        policy = replace(policy, remembered=loaded[0].streets.ids[keeper.remembered].tolist())
         if len(loaded) == 1 and not chosen.portable and is_built_in(envs[0].reward):
             policy = replace(policy, search=_random_search(envs[0], policy))
         if folder is not None:
@@ -171,7 +172,9 @@ def _require_storable(policy: LearnedPolicy, folder: Path | None) -> None:
 def _random_search(env: SensorPlacementEnv, policy: LearnedPolicy) -> dict[str, float]:
     """What as many fits achieve without learning."""
     settings = policy.settings
-    evaluations = max(1, policy.curve[-1]["step"] * (1 + settings.trials * (settings.network != "flat")))
+    trials = settings.trials * (settings.network != "flat")
+    swaps = (len(policy.curve) - 1) * len(policy.remembered) * (trials + 2)
+    evaluations = max(1, policy.curve[-1]["step"] * (1 + trials) + swaps)
     search = RandomSearch(env.evaluator, evaluations, settings.reward_trees or None, len(policy.curve))
     sensors = play(search, Placement(env.city.streets, env.split.train, env.budget, seed=settings.seed))
     return {"evaluations": evaluations, "validation_mae": env.evaluator.trial(sensors)}
@@ -217,6 +220,7 @@ def _untrained(
         settings=settings,
         curve=[],
         search=None,
+        remembered=[],
         data=data | {"the starting policy": digest(start.files()["weights.safetensors"])},
     )
 

@@ -75,6 +75,16 @@ class Trials(gymnasium.Wrapper[Observation, Any, Observation, Any]):
         return np.array(returns)
 
 
+def shortlist(values: FloatArray, valid: int, size: int, rng: np.random.Generator) -> IntArray:
+    """`size` of the `valid` actions of highest value, by Gumbel top-k, with a weight of 1 / (rank + 3).
+
+    They are mostly the best few, since the choice lies between them, but any has a chance.
+    """
+    ranked = np.argsort(-values, kind="stable")[:valid]
+    drawn = np.argsort(np.log(np.arange(len(ranked)) + 3) - rng.gumbel(size=len(ranked)))
+    return np.resize(ranked[drawn], size)
+
+
 def return_of(
     env: SensorPlacementEnv, reward: Reward, before: Evaluation, taken: Sequence[int], more: Sequence[int]
 ) -> float:

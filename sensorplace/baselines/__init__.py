@@ -1,6 +1,6 @@
 """The fixed policies."""
 
-from sensorplace.baselines.adaptive import ActiveLearning, Oracle, RandomSearch
+from sensorplace.baselines.adaptive import ActiveLearning, Oracle, RandomSearch, SwapSearch
 from sensorplace.baselines.features import Coverage, Diversity, FacilityLocation, Redundancy
 from sensorplace.baselines.greedy import GreedyPolicy, Random
 from sensorplace.baselines.lookahead import Lookahead
@@ -27,6 +27,7 @@ __all__ = [
     "Scheme",
     "SchemePolicy",
     "SpaceTime",
+    "SwapSearch",
     "VarianceReduction",
     "Voronoi",
 ]

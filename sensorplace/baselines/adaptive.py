@@ -13,6 +13,7 @@ from sensorplace.interpolation import Evaluator, make_interpolator
 from sensorplace.progress import progress
 
 _PAIRS_AT_ONCE = 1_000_000
+_RANDOM_START = 0.05  # the share of a swap search's evaluations that looks for a set to start from
 
 
 @dataclass(frozen=True)
@@ -89,3 +90,29 @@ class RandomSearch(Reference):
 
             best = heapq.nsmallest(self.finalists, sets, key=short_fit)
         return min(best, key=lambda new: self._trial(np.append(placement.sensors, new)))
+
+
+@dataclass(frozen=True)
+class SwapSearch(RandomSearch):
+    """Local search on validation: swap a random sensor for a random candidate, and keep what is better.
+
+    It starts from the best of the random sets that a twentieth of its evaluations go to. These are short
+    fits, and the last `finalists` sets that it kept then get a full one.
+    """
+
+    def _search(self, placement: Placement) -> IntArray:
+        candidates, wanted = np.flatnonzero(placement.mask), placement.budget - len(placement.sensors)
+        rng, kept, lowest = placement.rng, [], np.inf
+        with progress("Searching by swaps", self.evaluations) as advance:
+            for evaluation in range(self.evaluations):
+                if evaluation <= self.evaluations * _RANDOM_START or len(candidates) == wanted:
+                    new = rng.choice(candidates, wanted, replace=False)
+                else:
+                    new = kept[-1].copy()
+                    while (candidate := rng.choice(candidates)) in new:
+                        pass
+                    new[rng.integers(wanted)] = candidate
+                if (mae := self._trial(np.append(placement.sensors, new), self.trees)) < lowest:
+                    kept, lowest = [*kept, new], mae
+                advance(1)
+        return min(kept[-self.finalists :], key=lambda new: self._trial(np.append(placement.sensors, new)))

@@ -2,16 +2,20 @@
 
 import inspect
 import re
+import shlex
 import sys
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sensorplace.agents.settings import TrainingSettings
 from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, read_city
 from sensorplace.cli.outputs import Overwrite
+
+if TYPE_CHECKING:
+    from sensorplace.cities import City
 
 _INTERRUPTED = 130  # the exit status after Ctrl-C
 
@@ -29,15 +33,20 @@ def train(
     start: Annotated[
         str | None, typer.Option("--from", metavar="POLICY", help="A policy to fine-tune, such as learned.")
     ] = None,
+    splits: Annotated[
+        int | None,
+        typer.Option(
+            help="Train one policy on each of this many splits, into OUT/split-0 and so on, or where "
+            "{split} stands in OUT."
+        ),
+    ] = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
     tensorboard_log: Annotated[Path | None, typer.Option(help="A folder for TensorBoard's curves.")] = None,
     **settings: Any,
 ) -> None:
     """Train an agent on one or more cities with counts, and write a policy folder."""
-    from sensorplace.agents import checkpoints, training
-    from sensorplace.outputs import locked
-    from sensorplace.reports.training_report import training_answer, write_training_report
+    from sensorplace.errors import InputError, require_at_least
     from sensorplace.strategies import make_agent
 
     given = {name: value for name, value in settings.items() if value is not None}
@@ -45,22 +54,35 @@ def train(
         given["terms"] = [name.strip() for name in given["terms"].split(",")]
     if given.get("prior") == "none":
         given["prior"] = None
-    loaded, first = [read_city(city) for city in cities], None if start is None else make_agent(start)
+    if splits is not None:
+        require_at_least("--splits", splits, 1)
+        if "split" in given:
+            raise InputError("Give --split for one policy or --splits for several, not both.")
+    loaded = [read_city(city) for city in cities]
+    given |= {"preset": preset, "resume": resume, "overwrite": overwrite, "tensorboard_log": tensorboard_log}
+    given["start"] = None if start is None else make_agent(start)
+    if splits is None:
+        _train(loaded, out, given)
+        return
+    pattern = str(out if "{split}" in str(out) else out / "split-{split}")
+    for split in range(splits):
+        _train(loaded, Path(pattern.replace("{split}", str(split))), given | {"split": split}, split > 0)
+    print(f"To score them, give benchmark: --strategies {shlex.quote(pattern)} --splits {splits}")
+
+
+def _train(cities: list["City"], out: Path, options: dict[str, Any], after_others: bool = False) -> None:
+    from sensorplace.agents import checkpoints, training
+    from sensorplace.outputs import locked
+    from sensorplace.reports.training_report import training_answer, write_training_report
+
     with locked(out):
         try:
-            policy = training.train(
-                loaded,
-                out,
-                preset=preset,
-                start=first,
-                resume=resume,
-                overwrite=overwrite,
-                tensorboard_log=tensorboard_log,
-                **given,
-            )
+            policy = training.train(cities, out, **options)
         except KeyboardInterrupt:
-            if (out / checkpoints.FILE).exists():
+            if after_others or (out / checkpoints.FILE).exists():
                 print("Stopped. To go on, run the same command with --resume.", file=sys.stderr)
+            else:
+                print("Stopped before the first checkpoint, so there is nothing to resume.", file=sys.stderr)
             raise typer.Exit(_INTERRUPTED) from None
         write_training_report(policy, out)
     print(training_answer(policy))

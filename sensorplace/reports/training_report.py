@@ -69,6 +69,8 @@ def learning_curve(policy: "LearnedPolicy") -> Figure:
     error = curve["validation_return" if custom else "validation_mae"]
     figure, (axes,) = panels(1, 8, 3.2)
     axes.plot(error, ".-", color=BLUE, linewidth=0.8, markersize=4, label="checkpoint")
+    if "network_mae" in curve:
+        axes.plot(curve["network_mae"], ".", color=BLUE, alpha=0.3, markersize=3, label="without its memory")
     axes.plot(curve["random_return" if custom else "random_median"], "--", color=GREY, label="random median")
     axes.plot(kept, error[kept], "*", color=ORANGE, markersize=14, label="kept")
     if error.max() > 4 * error.min() > 0:
@@ -77,5 +79,5 @@ def learning_curve(policy: "LearnedPolicy") -> Figure:
             major_formatter=FuncFormatter(lambda value, _: f"{value:,g}"), minor_formatter=NullFormatter()
         )
     axes.set(xlabel="training steps", ylabel="return on validation" if custom else "validation MAE")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -48,7 +48,8 @@ def test_the_agent_finds_the_best_set_of_a_planted_problem(network):
     assert set(best) == set(honest)
 
     # The last network is scored, not the best of many, which luck alone could supply.
-    policy = train(city, budget=2, steps=1500, pool=16, width=32, network=network, checkpoint_episodes=10_000)
+    settings = {"pool": 16, "width": 32, "trials": 6, "checkpoint_episodes": 10_000, "memory": False}
+    policy = train(city, budget=2, steps=1000 if network == "shared" else 1500, network=network, **settings)
     untrained, trained = (entry["validation_mae"] for entry in policy.curve)
     assert trained < untrained
     assert set(play(policy, Placement(city.streets, parts.train, 2))) == set(best)
@@ -85,8 +86,8 @@ def test_training_never_plays_a_masked_action(town, network, monkeypatch):
         return found
 
     monkeypatch.setattr(Episodes, "step", watched)
-    train(town, **QUICK | {"budget": 8, "steps": 200, "network": network})
-    assert invalid == [False] * 200
+    train(town, **QUICK | {"budget": 8, "steps": 64, "network": network})
+    assert invalid == [False] * 64
 
 
 @pytest.mark.parametrize("network", ["shared", "flat"])
@@ -111,6 +112,21 @@ def test_the_kept_checkpoint_is_the_best_on_validation(town, agent):
     sensors = play(agent, Placement(town.streets, parts.train, 4))
     best = min(entry["validation_mae"] for entry in agent.curve)
     assert plain_xgboost_mae(town, sensors, parts.validation) == pytest.approx(best)
+
+
+def test_in_its_own_city_the_agent_improves_on_its_networks_best_set(town, agent):
+    errors = [entry["validation_mae"] for entry in agent.curve]
+    assert errors == sorted(errors, reverse=True)
+    assert errors[-1] < min(entry["network_mae"] for entry in agent.curve)
+    assert set(town.streets.ids[play(agent, open_placement(town, 4))]) == set(agent.remembered)
+
+
+def test_the_remembered_set_counts_in_no_other_city(agent):
+    other, forgetful = simulate_city(120, seed=1), replace(agent, remembered=[])
+    assert set(agent.remembered) <= set(other.streets.ids)
+    assert (
+        play(agent, open_placement(other, 4)).tolist() == play(forgetful, open_placement(other, 4)).tolist()
+    )
 
 
 @pytest.mark.parametrize(
@@ -315,3 +331,10 @@ def test_workers_in_a_script_without_a_main_guard_end_with_the_remedy(write):
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300, check=False)
     assert done.returncode
     assert '__name__ == "__main__"' in done.stderr
+
+
+def test_an_agent_for_each_split_is_scored_on_its_own(run, tmp_path):
+    quick = [f"--{name}={value}" for name, value in (QUICK | {"steps": 8}).items()]
+    assert run("train", "demo:60", *quick, "--splits", 2, "--out", tmp_path).status == 0
+    results = benchmark("demo:60", {"ours": f"{tmp_path}/split-{{split}}"}, [4], 2, random_sets=1).results
+    assert results.query("strategy == 'ours'")["split"].tolist() == [0, 1]

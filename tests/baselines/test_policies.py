@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 
 from sensorplace import InputError, make_policy
-from sensorplace.baselines import ActiveLearning, GreedyPolicy, Oracle, RandomSearch
+from sensorplace.baselines import ActiveLearning, GreedyPolicy, Oracle, RandomSearch, SwapSearch
 from sensorplace.baselines.cells import areas_with_each
 from sensorplace.baselines.spatial import clark_evans, voronoi_gini
 from sensorplace.cities.city import build_city
@@ -202,6 +202,11 @@ def test_the_references_find_the_best_on_validation():
         assert error(sensors[: k + 1]) == pytest.approx(best)
     searched = play(RandomSearch(env.evaluator, 400), Placement(city.streets, train, 2))
     assert error(searched) == pytest.approx(min(map(error, itertools.combinations(train, 2))))
+
+    swapped = play(SwapSearch(env.evaluator, 300, trees=None), Placement(city.streets, train, 3))
+    others = np.setdiff1d(train, swapped)
+    neighbours = [[*np.delete(swapped, place), other] for place in range(3) for other in others]
+    assert error(swapped) <= min(map(error, neighbours)) + 1e-6
 
 
 @pytest.mark.parametrize("name", ["active-learning", "oracle"])
