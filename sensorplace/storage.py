@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LAYER_VERSION = 1  # of plans, schedules and estimates, in the formats that can state one
+MAX_NESTING = 100  # of lists and objects in JSON
 
 Content = str | bytes | Callable[[BinaryIO], None]  # of a file, or a function that writes it
 
@@ -139,15 +140,37 @@ def read_versioned_json(path: Path, kind: str, version: int) -> dict[str, Any]:
     """The content of a file written by `versioned_json`, at `version` or an earlier one."""
     note_inputs(path)
     try:
-        content = json.loads(path.read_bytes())
+        require_shallow(stored := path.read_bytes(), path)
+        content = json.loads(stored)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    except (ValueError, RecursionError) as error:
+    except (json.JSONDecodeError, UnicodeError) as error:
         raise InputError(f"{path}: not valid JSON ({error}). Restore it, or write it again.") from error
     if not isinstance(content, dict) or content.get("format") != f"sensorplace-{kind}":
         raise InputError(f"{path}: not a sensorplace {kind} file. Check the path.")
     require_version(path, content.get("format_version"), version)
     return content
+
+
+def require_shallow(content: bytes, file: Path | str) -> None:
+    """Refuse JSON that is nested so deep that code which walks it would overflow the stack."""
+    unescaped = content.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, bytes(set(range(256)) - set(b'"[]{}'))), np.uint8)
+    brackets = marks[~np.logical_xor.accumulate(marks == ord('"')) & (marks != ord('"'))]
+    if (
+        np.cumsum(np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32).max(
+            initial=0
+        )
+        > MAX_NESTING
+    ):
+        raise InputError(
+            f"{file}: its JSON is nested over {MAX_NESTING} deep, which is the limit. Write it again."
+        )
+
+
+def require_layer_version(file: Path, header: Mapping[str, Any]) -> None:
+    if str(header.get("format")).startswith("sensorplace-"):
+        require_version(file, header.get("format_version"), LAYER_VERSION)
 
 
 def require_version(file: Path | str, found: object, newest: int) -> None:

@@ -9,7 +9,6 @@ MAX_CATEGORIES = 1_000  # of one feature
 MAX_CELLS = 500_000_000  # segments x time steps, and segments x encoded features: 2 GB each
 MAX_COLUMNS = 20_000  # a few more than Excel has
 MAX_SHEET_CELLS, MAX_CELLS_PER_BYTE = 3_000_000, 20  # rows x columns, blank or not: the greater counts
-MAX_NESTING = 100  # of lists and objects in JSON
 MAX_WHOLE_BYTES = 2_000_000_000  # of a format that is not read in pieces: JSON, XML or a workbook
 MAX_PACKING, FREELY_UNPACKED_BYTES = 250, 100_000_000  # tables of counts pack 5 to 50 times
 

@@ -13,7 +13,7 @@ from sensorplace.errors import InputError
 from sensorplace.reading.cells.numbers import read_numbers
 from sensorplace.reading.files.curves import shapes_of
 from sensorplace.reading.files.opening import read_table
-from sensorplace.reading.files.table import Table, distinct, plain
+from sensorplace.reading.files.table import Table, distinct, plain, single
 from sensorplace.reading.notes import Log
 from sensorplace.words import examples, quoted
 
@@ -22,8 +22,12 @@ LONGITUDES = ("lon", "longitude", "lng", "long", "longitud", "longitudine", *_GE
 LATITUDES = ("lat", "latitude", "latitud", "latitudine", "breite", "breitengrad", "breedtegraad")
 _XS, _YS = ("x", "easting"), ("y", "northing")
 _WKTS = ("geometry", "wkt", "geom", "the_geom", "wktgeom", "shape")
-_PORTAL_PLACES = ("geoshape", "geopoint2d", "geopoint", "latlon", "latlong", "latlng", "location")
-_LAT_LON = re.compile(r"[(\[]?\s*(-?\d\d?\.\d+)\s*[,;]\s*(-?\d{1,3}\.\d+)\s*[)\]]?")
+_WHOLE_PLACES = re.compile(  # headers, without spaces and signs
+    r"(geo|gps|site|counter)?(shape|point(2d)?|location|position|(c|k)oord[a-zé]*|gps|standort|ubicaci[oó]n"
+    r"|lat(itude)?(lon|long|lng|longitude)|((lon|long|lng|longitude)lat(itude)?))(wgs84|geo[a-z]*|1)?"
+)
+_DEGREES = r"([+-]?\d{1,3}[.,]\d+)°? ?([NSEW]?)"
+_PAIR = re.compile(rf"(?:.*\(|\[)?\s*{_DEGREES}(?:\s*[,;/]\s*|\s+){_DEGREES}\s*°?[)\]]?", re.DOTALL)
 GEOMETRY_COLUMNS = (*LONGITUDES, *LATITUDES, *_XS, *_YS, *_WKTS)
 
 
@@ -43,6 +47,8 @@ def require_shapes(table: Table, geometry: gpd.GeoSeries) -> gpd.GeoSeries:
 def geometry_columns(table: Table) -> list[str] | None:
     """[] for a table with geometry of its own, [wkt], [x, y], or None where there is none to be found."""
     source = table.source
+    if source.x and source.x == source.y:
+        return [str(table.column(source.x).name)]
     if source.x or source.y:
         if not (source.x and source.y):
             raise InputError(f"{table.name}: only one of x and y is set under {source.section}. Set both.")
@@ -64,18 +70,29 @@ def geometry_columns(table: Table) -> list[str] | None:
 
 def _in_degrees(table: Table) -> str | None:
     """The column in which an open data portal gives each place whole: as GeoJSON, or as "lat, lon"."""
-    named = {re.sub(r"[\W_]", "", plain(name)): name for name in table.rows}
-    for name in (named[each] for each in _PORTAL_PLACES if each in named):
-        if pd.notna(shapes_of(list(map(_portal_place, table.column(name).iloc[:100])))).any():
+    named = [x for x in single(table.rows) if _WHOLE_PLACES.fullmatch(_letters(x))]
+    for name in sorted(named, key=lambda name: "shape" not in plain(name)):
+        if pd.notna(shapes_of([_whole_place(x, name) for x in table.rows[name].dropna().iloc[:100]])).any():
             return str(name)
     return None
 
 
-def _portal_place(cell: object) -> object:
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", plain(name))
+
+
+def _whole_place(cell: object, header: str) -> object:
+    """The latitude is first, unless the header or a compass letter says not, or it is GeoJSON's list."""
     if isinstance(cell, str) and cell.startswith("{"):
         return shapely.from_geojson(cell, on_invalid="ignore")
-    found = _LAT_LON.fullmatch(cell) if isinstance(cell, str) else None
-    return shapely.Point(float(found[2]), float(found[1])) if found else cell
+    if not (found := _PAIR.fullmatch(cell) if isinstance(cell, str) else None):
+        return cell
+    first, second = (
+        float(found[at].replace(",", ".")) * (-1 if found[at + 1] in ("S", "W") else 1) for at in (1, 3)
+    )
+    listed = found[0].startswith("[") and _letters(header).endswith("coordinates")
+    lon_first = found[2] in "EW" if found[2] else listed or re.search("(lon|lng).*lat", _letters(header))
+    return shapely.Point((first, second) if lon_first else (second, first))
 
 
 def _only(table: Table, words: Sequence[str]) -> str | None:
@@ -99,8 +116,11 @@ def geometry_of(table: Table) -> gpd.GeoSeries:
         shapes, crs = np.array(table.rows.geometry), crs or table.rows.crs
     elif len(columns) == 1:
         codes, cells = distinct(table.rows[columns[0]])
-        if not source.wkt and columns[0] == _in_degrees(table):
-            cells, crs = list(map(_portal_place, cells)), crs or 4326
+        whole = [_whole_place(cell, columns[0]) for cell in cells]
+        if any(new is not old for new, old in zip(whole, cells, strict=True)) or (
+            not source.wkt and columns[0] == _in_degrees(table)
+        ):
+            cells, crs = whole, crs or 4326
         shapes = shapes_of([*cells, None])[codes]
         stated = {*map(_srid, cells), *shapely.get_srid(shapes).tolist()} - {0, -1}
         crs = crs or (stated.pop() if len(stated) == 1 else None)
@@ -130,6 +150,12 @@ def _srid(cell: object) -> int:
 
 
 def _usable(shapes: np.ndarray) -> np.ndarray:
+    for at in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapes[at])  # KML puts a label's point beside a street's line
+        while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
+            parts = shapely.get_parts(parts)
+        parts = parts[shapely.get_dimensions(parts) == shapely.get_dimensions(shapes[at])]
+        shapes[at] = gpd.tools.collect(list(parts)) if len(parts) else None
     coordinates, owners = shapely.get_coordinates(shapes, return_index=True)
     unusable = shapely.is_empty(shapes) | (shapely.bounds(shapes) == 0).all(axis=1)
     unusable[owners[~np.isfinite(coordinates).all(axis=1)]] = True

@@ -9,7 +9,7 @@ from typing import Literal
 from sensorplace.errors import InputError
 from sensorplace.reading.files.text import open_bytes, reading, suffix_of, zip_members
 
-Format = Literal["layer", "json", "osm", "overpass", "graphml", "parquet", "workbook", "delimited"]
+Format = Literal["layer", "json", "osm", "overpass", "graphml", "sumo", "parquet", "workbook", "delimited"]
 
 # GDAL goes by content, and some of its formats point to other data. So only a name sends a file there.
 LAYER_NAMES = {
@@ -109,6 +109,8 @@ def _xml_format(path: Path, suffix: str, root: str, text: str) -> Format | None:
     """None for text that only starts like XML, as a header "<id>" does."""
     if root in ("osm", "graphml"):
         return _SUFFIXES[f".{root}"]
+    if root == "net":
+        return "sumo"
     if root in _FOREIGN_ROOTS:
         raise _foreign(path, *_FOREIGN_ROOTS[root])
     own = ".kml" if root == "kml" else ".gml" if "opengis.net/gml" in text else None
@@ -117,7 +119,7 @@ def _xml_format(path: Path, suffix: str, root: str, text: str) -> Format | None:
     if own:
         raise _foreign(path, LAYER_NAMES[own], f"End its name in {own}.")
     if text.lstrip().startswith("<?xml") or suffix in LAYER_NAMES:
-        raise _foreign(path, "XML, but not GML, KML, GraphML or OpenStreetMap's", _EXPORT)
+        raise _foreign(path, "XML, but not GML, KML, GraphML, SUMO's or OpenStreetMap's", _EXPORT)
     return None
 
 

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
 from xml.parsers import expat
 
 import pandas as pd
@@ -18,19 +17,20 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from sensorplace.errors import InputError, choices
 from sensorplace.reading.files.formats import LAYER_NAMES
-from sensorplace.reading.files.table import distinct, plain
-from sensorplace.reading.files.text import open_bytes, reading, suffix_of, zip_members
+from sensorplace.reading.files.table import OFFERED, distinct, plain
+from sensorplace.reading.files.text import read_bytes, reading, suffix_of, zip_members
 from sensorplace.reading.limits import MAX_SEGMENTS, require_within
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
-from sensorplace.storage import LAYER_VERSION, require_version
+from sensorplace.storage import require_layer_version
 from sensorplace.words import examples, plural, quoted
 
 _SCHEMA_LINK = re.compile(r"""\s[\w.-]+:schemaLocation\s*=\s*("[^"]*"|'[^']*')""")
 _XML_MARKS = {".gml": "opengis.net/gml", ".kml": "<kml>", ".kmz": "<kml>"}  # by which GDAL knows them
 _GML_HINTS = ('xmlns:fme="http://www.safe.com/gml/fme"', "opengis.net/gml/3.2")  # it reads these there too
+_MATCHED = re.compile(rb"""\snumberMatched=["'](\d+)""")  # of a WFS reply
 _SNIFFED_BYTES = 1 << 15
-_PLAIN_NUMBER = r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][+-]?\d+)?"
+_PLAIN_NUMBER = r"-?(0|[1-9]\d{0,14})(\.(\d*[1-9]|0))?([eE][+-]?\d+)?"  # not 007 or 1.10, which may be codes
 
 
 def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
         with warnings.catch_warnings(action="ignore"), _gml_as_text():
             target, layer = _layer(path, _targets(path, suffix), source, log)
             info = pyogrio.read_info(target, layer=layer)
-            require_our_version(path, info["layer_metadata"] or {})
+            require_layer_version(path, info["layer_metadata"] or {})
             require_within(info["features"], MAX_SEGMENTS, "features", str(path))
             read = partial(
                 pyogrio.read_dataframe, target, layer=layer, fid_as_index=True, on_invalid="ignore"
@@ -63,10 +63,14 @@ def read_layer(path: Path, source: Source, log: Log) -> pd.DataFrame:
         raise InputError(
             f"{path}: cannot be read as {LAYER_NAMES[suffix]} ({cause}). Export it again.{parts}"
         ) from error
+    if suffix in (".kml", ".kmz") and len(frame):  # GDAL adds a dozen columns of its own
+        frame = frame.drop(columns=[x for x in frame.columns[:-1] if frame[x].isna().all()])
     if suffix == ".shp" and not len(info["fields"]):
         log.note(f"{path}: it has no columns. Is its .dbf file missing?")
     if info["fid_column"] and info["fid_column"] not in frame:
         frame[info["fid_column"]] = frame.index
+    if isinstance(target, bytes) and (matched := _MATCHED.search(target, 0, 2 * _SNIFFED_BYTES)):
+        frame.attrs[OFFERED] = int(matched[1])
     return _with_numbers(frame) if suffix == ".gml" else frame
 
 
@@ -82,11 +86,6 @@ def _is_misread_utf8(frame: pd.DataFrame) -> bool:
         return False
 
 
-def require_our_version(path: Path, header: dict[str, Any]) -> None:
-    if str(header.get("format")).startswith("sensorplace-"):
-        require_version(path, header.get("format_version"), LAYER_VERSION)
-
-
 def layer_names(path: Path) -> list[str]:
     """The layers with geometry in a GeoPackage or a file geodatabase, those of lines first."""
     try:
@@ -99,13 +98,11 @@ def layer_names(path: Path) -> list[str]:
 def _targets(path: Path, suffix: str) -> Sequence[str | bytes]:
     """What GDAL should open."""
     if suffix in _XML_MARKS:  # from memory, or GDAL would write a file beside it, and look for others there
-        with open_bytes(path) as stream:
-            contents = [stream.read()]
-        if suffix == ".kmz":  # its first KML file is the document
+        contents = [read_bytes(path)]
+        if suffix == ".kmz":  # GDAL's own have a first KML file that only links to the others
             with reading(path), zipfile.ZipFile(io.BytesIO(contents[0])) as archive:
-                contents = [
-                    archive.read(x) for x in zip_members(archive, path) if x.lower().endswith(".kml")
-                ][:1]
+                contents = [archive.read(x) for x in zip_members(archive, path) if x.lower().endswith(".kml")]
+            contents = [each for each in contents if b"Placemark" in each] or contents[:1]
         return [_only_as(_XML_MARKS[suffix], content) for content in contents]
     if path.suffix.lower() != ".zip":
         return [str(path.resolve())]

@@ -18,12 +18,20 @@ from sensorplace.progress import progress
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.files.delimited import delimited_pieces
 from sensorplace.reading.files.formats import Format, format_of, is_dataset
-from sensorplace.reading.files.graphs import edges_of, is_graph, read_graphml
+from sensorplace.reading.files.graphs import edges_of, is_graph, read_graphml, read_sumo
 from sensorplace.reading.files.json_layers import read_json
 from sensorplace.reading.files.layers import read_layer
 from sensorplace.reading.files.once import once, opened_once
 from sensorplace.reading.files.osm import read_osm
-from sensorplace.reading.files.table import FILE_STRIDE, Table, mapped, plain, trimmed, without_totals
+from sensorplace.reading.files.table import (
+    FILE_STRIDE,
+    OFFERED,
+    Table,
+    mapped,
+    plain,
+    trimmed,
+    without_totals,
+)
 from sensorplace.reading.files.workbooks import read_workbook
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
@@ -89,15 +97,22 @@ def _all_pieces(source: Source, expected: Sequence[str], only: Sequence[str], lo
     if isinstance(source.file, Table):
         yield replace(source.file, source=source, log=log)
     elif is_graph(source.file):
-        yield _table(edges_of(source.file, source.name, log), source.name, "edge", source, log)
+        yield _table(edges_of(source.file, source.name), source.name, "edge", source, log)
     elif isinstance(source.file, pd.DataFrame | gpd.GeoSeries):
         yield _table(source.file, source.name, "row", source, log, first=0)
     elif isinstance(source.file, str | os.PathLike | list):
-        paths = paths_of(source)
+        paths, sent, offered = paths_of(source), 0, []
         for number, path in enumerate(paths):
             for piece in _file_pieces(path, source, expected, only, log):
+                sent, offered = sent + len(piece), [*offered, piece.rows.attrs.get(OFFERED, 0)]
                 rows = piece.rows.set_axis(piece.rows.index.astype(np.int64) + number * FILE_STRIDE)
                 yield replace(piece, rows=rows, files=tuple(map(str, paths)))
+        if sent < (total := min(offered)):  # Esri's servers give no total, but mark all pages before the last
+            of = f" of {total:,}" if np.isfinite(total) else ""
+            raise InputError(
+                f"{source.name}: the server stopped after {sent:,}{of} features, so some are missing. "
+                "Download the whole layer, or all its pages, and name those with a pattern in city.toml."
+            )
     else:
         raise InputError(f"{source.file!r} is not a file. Give a path, a data frame or a networkx graph.")
 
@@ -149,7 +164,9 @@ def _whole_file(kind: Format, path: Path, source: Source, tags: Sequence[str], l
         case "osm":
             frame, unit = read_osm(path, tags, log), "segment"
         case "graphml":
-            frame, unit = read_graphml(path, log), "edge"
+            frame, unit = read_graphml(path), "edge"
+        case "sumo":
+            frame, unit = read_sumo(path), "edge"
         case _:
             frame, unit = read_json(path, source, tags, log), "feature"
     return _table(frame, str(path), unit, source, log)

@@ -3,6 +3,8 @@
 Ways that merely cross, as on a bridge, share none. Every mode's ways are read.
 """
 
+import io
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +19,8 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.errors import InputError
 from sensorplace.progress import progress
 from sensorplace.reading.files.formats import format_of, is_dataset
-from sensorplace.reading.files.text import is_packed, open_bytes
+from sensorplace.reading.files.once import kept_bytes
+from sensorplace.reading.files.text import is_packed, read_bytes, reading
 from sensorplace.reading.notes import Log
 from sensorplace.words import examples, plural
 
@@ -54,10 +57,13 @@ def read_osm(path: Path, columns: Sequence[str], log: Log) -> gpd.GeoDataFrame:
     """A row for each stretch of a way between junctions, with the usual tags and those among `columns`."""
     import osmium
 
-    with open_bytes(path) as stream:
-        start = stream.read(64)
-        kind = "pbf" if _PBF_MARK in start else "osm"
-        content = start + stream.read() if is_packed(path) else None
+    content = read_bytes(path) if is_packed(path) else kept_bytes(path)
+    with reading(path), io.BytesIO(content) if content else path.open("rb") as stream:
+        kind = "pbf" if _PBF_MARK in stream.read(64) else "osm"
+        stream.seek(max(0, stream.seek(0, io.SEEK_END) - 4096))
+        require_whole_reply(
+            b" ".join(re.findall(rb"<remark>([^<]*)", stream.read())).decode(errors="replace"), path
+        )
     file = osmium.io.FileBuffer(content, kind) if content else osmium.io.File(str(path.resolve()), kind)
     try:
         ways = dict(_ways(file, [*TAGS, "area", *columns]))
@@ -66,6 +72,15 @@ def read_osm(path: Path, columns: Sequence[str], log: Log) -> gpd.GeoDataFrame:
         raise InputError(
             f"{path}: cannot be read as OpenStreetMap data ({error}). Fetch it again."
         ) from error
+
+
+def require_whole_reply(remark: str, path: Path) -> None:
+    """Overpass answers a query that ran out of time or memory with a part of the data, and a remark."""
+    if re.search("error|timed out|out of memory", remark, re.IGNORECASE):
+        raise InputError(
+            f"{path}: the server cut this reply short ({' '.join(remark.split())[:200]}), so streets are "
+            "missing. Ask again, with a longer timeout or a smaller area."
+        )
 
 
 def from_overpass(elements: Iterable[Any], columns: Sequence[str], name: str, log: Log) -> gpd.GeoDataFrame:

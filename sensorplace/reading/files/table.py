@@ -24,6 +24,7 @@ _TOTAL = re.compile(
 )
 HEAD_ROWS = 200  # in which the header is looked for
 _HEADER_FILL = 0.7  # a header has at least this share of the filled cells of a full row
+OFFERED = "offered"  # in a frame's attrs: how many features the server had, of which it sent these
 FILE_STRIDE = 1 << 40  # a row's label is its file's number times this, plus its line in that file
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sensorplace.arrays import BoolArray, FloatArray
 from sensorplace.cities.tags import ONEWAY_TAGS, USUAL_COLUMNS, direction_of, items_of, parse_feature
-from sensorplace.reading.files.table import Table, mapped, plain, single
+from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
 
 PACKED = "other tags"  # where GDAL, and so QGIS, puts most tags, as "oneway"=>"yes","lanes"=>"2"
 # The headers that give a road attribute where its own tag has no column.
@@ -20,6 +20,7 @@ _RAW_IDS = ("osm id", "@id", "full id", PACKED)  # of an export that holds the t
 # A line with one of these keys and no `highway` is something else than a street.
 _OTHER_KEYS = ("railway", "waterway", "aerialway", "aeroway", "power", "barrier", "man_made", "natural")
 _OTHER_KEYS += ("boundary", "building", "landuse", "leisure", "amenity", "route")
+_OTHER_KINDS = ("rail", "railway", "railroad", "water", "waterway", "river", "canal", "stream", "ferry")
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right")
 
 
@@ -29,7 +30,8 @@ class OsmTags:
     def __init__(self, table: Table) -> None:
         self._rows = table.rows
         self._headers = {plain(header).replace(":", " "): header for header in single(table.rows)}
-        self.from_osm = any(header in self._headers for header in (*_RAW_IDS, "osmid"))
+        self.from_osm = any(header in self._headers for header in (*_RAW_IDS, "osmid", "osm way id"))
+        self.raw = "highway" in self._headers and any(header in self._headers for header in _RAW_IDS[1:])
 
     def packed(self, key: str) -> list[pd.Series]:
         """The tag's column out of GDAL's packed one, if any row has it there."""
@@ -76,14 +78,14 @@ class OsmTags:
         middle = parse_feature(name, self.column("lanes:both_ways"))[0].fillna(0)
         return parts.sum(axis=1, min_count=1) + (parts.isna().any(axis=1) & ~oneway) + middle
 
-    def other_lines(self) -> BoolArray:
-        """Railways, rivers, fences and whatever else an export of all lines holds."""
-        other = self._is("subtype", "rail", "water")  # as Overture Maps has them
-        if "highway" not in self._headers:
-            return other
-        tagged = [~self._is(key, "", "no", "0", "false") for key in _OTHER_KEYS]
-        raw = any(header in self._headers for header in _RAW_IDS[1:])
-        return np.asarray(other | self._is("highway", "") & (raw or np.any(tagged, axis=0)))
+    def other_lines(self, classed: BoolArray) -> BoolArray:
+        """Railways, rivers, fences and whatever else an export of all lines holds, unless `classed`."""
+        keys = _OTHER_KEYS if "highway" in self._headers else _OTHER_KEYS[:3]
+        tagged = np.any([~self._is(key, "", "no", "n", "0", "0.0", "false") for key in keys], axis=0)
+        kinds = [
+            self._is(key, *_OTHER_KINDS) for key in ("subtype", "type", "kind", "category", "feature type")
+        ]
+        return np.asarray(np.any(kinds, axis=0) | ~classed & (self.raw or tagged))
 
     @cached_property
     def _packed(self) -> pd.Series | None:
@@ -96,6 +98,5 @@ class OsmTags:
         return next(iter(self.packed(key)), pd.Series(None, self._rows.index, dtype=object))
 
     def _is(self, key: str, *values: str) -> BoolArray:
-        return (
-            mapped(self.column(key), lambda cell: ";".join(items_of(cell))).fillna("").isin(values).to_numpy()
-        )
+        codes, cells = distinct(self.column(key))
+        return np.array([";".join(items_of(cell)) in values for cell in (*cells, "")])[codes]

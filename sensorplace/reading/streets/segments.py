@@ -25,7 +25,10 @@ from sensorplace.reading.guess.time_columns import usual_time_columns
 from sensorplace.reading.limits import MAX_SEGMENTS, require_within
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import CountSource
+from sensorplace.reading.streets.directed import undirected
 from sensorplace.reading.streets.extracts import network_of
+from sensorplace.reading.streets.models import model_edges
+from sensorplace.reading.streets.osm_tags import OsmTags
 from sensorplace.words import examples, plural, quoted
 
 ROWS_MERGED = "rows_merged"  # the column that merging adds
@@ -52,6 +55,8 @@ def read_segments(settings: Settings, expected: list[str], log: Log, bare: bool)
     table = joined(pieces)
     if extract := isinstance(source.file, str | Path | list) and all(map(is_osm, paths_of(source))):
         table = network_of(table, settings)
+    edges = None if extract or not len(table) else model_edges(table)
+    table = edges or table
     if not len(table):
         raise InputError(f"{table.name}: there are no segments in it. Export it again.")
     geometry = geometry_of(table)
@@ -60,17 +65,23 @@ def read_segments(settings: Settings, expected: list[str], log: Log, bare: bool)
         raise InputError(
             f"{table.name}: no {table.unit} has a usable geometry or coordinates. Check its columns."
         )
+    _require_one_place(table, geometry[~lost])
+    numbers = pd.Series(map(str, range(len(table))), table.rows.index)
+    if not extract:
+        table, geometry = _streets(table, geometry, settings, bool(edges))
+    if table.unit == "edge":  # a graph has no rows whose numbers could be kept
+        numbers = pd.Series(map(str, range(len(table))), table.rows.index)
+    lost = geometry.isna().to_numpy()
     placed = table.with_rows(table.rows[~lost])
     column = table.column(source.id).name if source.id else _usual_id(placed, bare or extract)
     source = replace(source, id=None if column is None else str(column))
-    ids = mapped(table.column(source.id), id_text) if source.id else pd.Series(map(str, range(len(table))))
+    ids = mapped(table.column(source.id), id_text) if source.id else numbers[table.rows.index]
     such = f" ({examples(ids[lost].fillna(''))})" if source.id else ""
     text = f"dropped {{}}{such} whose geometry is empty, unreadable or at 0, 0."
     table.report("segments_without_geometry", geometry.isna(), text)
     shapes = [table.rows.geometry.name] if geometry_columns(table) == [] else []
     table = table.with_rows(pd.DataFrame(table.rows[~lost].drop(columns=shapes)))
     geometry, ids = geometry[~lost], ids[~lost]
-    _require_one_place(table, geometry)
     if ids.isna().any():
         raise InputError(
             f"{table.place(ids.isna().idxmax())}: the ID is blank. Fill it in, or remove id under "
@@ -95,6 +106,21 @@ def read_segments(settings: Settings, expected: list[str], log: Log, bare: bool)
         cause = f"stands in several {table.unit}s. {remedy}"
         raise table.refuse(table.column(str(source.id)), int(ids.duplicated().argmax()), cause)
     return Segments(list(names), geometry, table, table, owners, source.id)
+
+
+def _streets(
+    table: Table, geometry: gpd.GeoSeries, settings: Settings, modelled: bool
+) -> tuple[Table, gpd.GeoSeries]:
+    """Without the signals and squares in an export of OpenStreetMap's streets, and with each street once."""
+    lines, lost = geometry.geom_type.str.endswith("LineString", na=False), geometry.isna()
+    if OsmTags(table).raw and lines.any() and settings.counts is None:
+        table.report("not_lines", ~(lines | lost), "left out {}: points and areas among the streets.")
+        table, geometry = table.with_rows(table.rows[lines | lost]), geometry[lines | lost]
+    if not (lost := geometry.isna()).any():
+        return undirected(table, geometry, settings, modelled)
+    placed, shapes = undirected(table.with_rows(table.rows[~lost]), geometry[~lost], settings, modelled)
+    rows = pd.concat([placed.rows, table.rows[lost]]).sort_index()
+    return table.with_rows(rows), shapes.reindex(rows.index)
 
 
 def _has_parts(table: Table, counts: CountSource) -> bool:

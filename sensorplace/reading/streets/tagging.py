@@ -25,7 +25,7 @@ from sensorplace.cities.tags import (
 from sensorplace.errors import InputError, choices
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.features.columns import feature_of, is_numeric
-from sensorplace.reading.files.table import Table, mapped, plain, single
+from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
 from sensorplace.reading.guess.names import about, is_id_name, named
 from sensorplace.reading.streets.osm_tags import PACKED, STAND_INS, OsmTags
 from sensorplace.words import examples, quoted
@@ -89,20 +89,33 @@ def read_roads(
     for mode, tag in ONEWAY_TAGS.items():
         if not np.isnan(own := tags.directions_of(mode)).all():
             roads[tag] = own
+    if "oneway" not in roads and (unlisted := road_columns(table).get("oneway")) and not tags.from_osm:
+        table.log.note(
+            f"{table.name}: {quoted(unlisted)} is not listed as oneway under [features], so it was not read."
+        )
     credited = tags.from_osm and "openstreetmap" not in credit.lower()
     return RoadAttributes(roads, columns, OSM_CREDIT if credited else "")
 
 
-def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str) -> BoolArray:
-    """The rows that are no streets, or that their class or their access tags close to the mode."""
-    tags = OsmTags(table)
-    cells = {key: tags.column(key) for key in ACCESS_TAGS}
+def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str | None) -> BoolArray:
+    """The rows that are no streets, or that their class or their access tags close to the mode, if any."""
+    tags, way = OsmTags(table), np.zeros(len(table), np.int64)
+    cells = {key: tags.column(key) for key in (*ACCESS_TAGS, "highway")}
     if header := (road_columns(table) | dict(columns)).get("road_class"):
         cells["highway"] = translated(table.rows[header], values.get("road_class", {}))
-    texts = [mapped(column, lambda cell: ";".join(items_of(cell))).fillna("") for column in cells.values()]
-    ways = list(zip(*texts, strict=True))
-    closed = {way: is_closed(dict(zip(cells, way, strict=True)), mode) for way in set(ways)}
-    return np.array([closed[way] for way in ways], dtype=bool) | tags.other_lines()
+    for codes, found in map(distinct, cells.values()):
+        way = pd.factorize(way * (len(found) + 1) + codes + 1)[0]
+    first = np.unique(way, return_index=True)[1]
+    kinds = [{key: ";".join(items_of(column.iloc[row])) for key, column in cells.items()} for row in first]
+    closed, classed = (
+        np.array([(is_closed(x, mode), bool(x["highway"])) for x in kinds], bool).reshape(-1, 2)[way].T
+    )
+    return np.asarray(closed | tags.other_lines(classed))
+
+
+def no_streets(table: Table, columns: Mapping[str, str], values: Values) -> BoolArray:
+    """Railways, canals and roads that are not built: closed whatever the mode."""
+    return closed_ways(table, columns, values, None)
 
 
 def road_columns(table: Table, listed: Mapping[str, str] | None = None) -> dict[str, str]:

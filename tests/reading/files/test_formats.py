@@ -5,6 +5,7 @@ import zipfile
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import pytest
 import shapely
 
@@ -40,6 +41,7 @@ def saved(tmp_path_factory):
     STREETS.to_file(folder / "s.gml")
     STREETS.to_crs(25832).to_file(folder / "metres.gml")
     STREETS.to_file(folder / "s.kml", driver="KML")
+    STREETS.to_file(folder / "gdal.kmz", driver="LIBKML")
     STREETS.to_file(folder / "s.gdb", driver="OpenFileGDB")
     STREETS.to_file(folder / "s.geojsonl", driver="GeoJSONSeq")
     shutil.make_archive(folder / "s.gdb", "zip", folder, "s.gdb")
@@ -62,6 +64,7 @@ def saved(tmp_path_factory):
         "gml.zip",
         "s.gml.gz",
         "s.kmz",
+        "gdal.kmz",
         "s.gdb",
         "s.gdb.zip",
         "s.json",
@@ -118,14 +121,65 @@ def test_a_header_that_starts_like_xml_or_json_is_a_header(write):
     assert list(read_table(write("b.csv", "{id},n\n1,2")).rows) == ["{id}", "n"]
 
 
-def test_esri_points_dates_and_a_download_that_the_server_cut_short(write):
+def test_esri_points_and_dates(write):
     features = [{"attributes": {"day": 1710201600000}, "geometry": {"x": 9, "y": 51}}, {"attributes": {}}]
     content = {"fields": [{"name": "day", "type": "esriFieldTypeDate"}], "features": features}
-    content |= {"spatialReference": {"wkid": 4326}, "exceededTransferLimit": True}
+    content |= {"spatialReference": {"wkid": 4326}}
     table = read_table(write("s.json", json.dumps(content)))
     assert list(geometry_of(table)) == [shapely.Point(9, 51), None]
     assert str(table.column("day").iloc[0].date()) == "2024-03-12"
-    assert "some are missing" in table.log.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("geometry", "more"),
+    [
+        ({"paths": [[[100, 200, None], [130, 160, None]]], "hasM": True}, {}),
+        ({"paths": [[[10, 20], [15, 20]]]}, {"transform": {"scale": [2, 2], "translate": [80, 240]}}),
+        (
+            {"paths": [[[10, 20], [15, -20]]]},
+            {
+                "transform": {
+                    "originPosition": "lowerLeft",
+                    "scale": [2, 2, 0, 0],
+                    "translate": [80, 160, 0, 0],
+                }
+            },
+        ),
+    ],
+)
+def test_esri_lines_with_blank_measures_or_on_a_grid(write, geometry, more):
+    system = {"wkt2": pyproj.CRS(25832).to_wkt()}
+    lines = read_geometry(write("s.json", esri([geometry], system, **more)))
+    assert (list(lines[1].coords), lines.crs.to_epsg()) == ([(100, 200), (130, 160)], 25832)
+
+
+def test_a_reply_that_the_server_cut_short_is_refused_until_all_pages_are_there(saved, write):
+    page = json.dumps(json.loads(STREETS.to_json()) | {"numberMatched": 4, "numberReturned": 2})
+    gml = (saved / "s.gml").read_text().replace("xmlns:xsi", 'numberMatched="4" xmlns:xsi', 1)
+    remark = "runtime error: Query timed out"
+    replies = {
+        "1.json": page,
+        "s.gml": gml,
+        "e.json": esri([{"x": 1, "y": 2}], exceededTransferLimit=True),
+        "o.json": json.dumps({"elements": [], "remark": remark}),
+        "o.osm": f'<osm version="0.6"><remark> {remark} </remark></osm>',
+    }
+    for name, content in replies.items():
+        with pytest.raises(InputError, match=r"the server .* are missing"):
+            read_table(write(name, content))
+    assert len(read_table([write("1.json", page), write("2.json", page)])) == 4
+
+
+def test_gml_keeps_a_code_that_looks_like_a_number(tmp_path):
+    STREETS.assign(code=["1.10", "1.1"]).to_file(tmp_path / "s.gml")
+    assert list(read_table(tmp_path / "s.gml").column("code")) == ["1.10", "1.1"]
+
+
+def test_json_is_refused_by_its_nesting_and_not_by_brackets_in_its_text(write):
+    named = STREETS.assign(code=['\\"' + "[" * 500, "\\"])
+    assert list(read_table(write("s.json", named.to_json())).column("code")) == list(named["code"])
+    with pytest.raises(InputError, match="nested over 100 deep"):
+        read_table(write("s.json", '{"features": ' + "[" * 2000 + "]" * 2000 + "}"))
 
 
 @pytest.mark.parametrize(
@@ -161,6 +215,12 @@ def test_a_bezier_curve_passes_through_its_middle(write):
     [
         'x,y,geo_point_2d\n1913110,4221889,"45.5, 5.75"',
         "name;Lat Lon\nA;(45.5, 5.75)",
+        'name,"lat,lon"\nA,"45.5,5.75"',
+        'name,lon_lat\nA,"5.75, 45.5"',
+        "name;Koordinaten\nA;45,5 5,75",
+        'name,coordinates\nA,"[5.75, 45.5]"',
+        'name,GPS\nA,"45.5° N, 5.75° E"',
+        'name,Location 1\nA,"1 Main St\n(45.5, 5.75)"',
         'Geo Point;Geo Shape\n1.0, 1.0;"{""type"": ""Point"", ""coordinates"": [5.75, 45.5]}"',
     ],
 )

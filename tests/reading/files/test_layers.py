@@ -24,6 +24,15 @@ def test_kml_needs_no_name_for_its_document(tmp_path):
     assert list(read_geometry(tmp_path / "a.kml")) == [LINE]
 
 
+def test_a_placemark_with_a_label_point_is_its_line(tmp_path):
+    (tmp_path / "a.kml").write_text(
+        "<kml><Document><Placemark><MultiGeometry><Point><coordinates>9,51</coordinates></Point>"
+        "<MultiGeometry><LineString><coordinates>9,51,0 9.01,51,0</coordinates></LineString></MultiGeometry>"
+        "</MultiGeometry></Placemark></Document></kml>"
+    )
+    assert list(read_geometry(tmp_path / "a.kml")) == [LINE]
+
+
 def test_geometry_as_postgis_writes_it_brings_its_crs(tmp_path):
     cell = shapely.to_wkb(shapely.set_srid(LINE, 4258), hex=True, include_srid=True)
     (tmp_path / "a.csv").write_text(f"id,geom\n1,{cell}\n")

@@ -3,6 +3,7 @@ import zipfile
 import openpyxl
 import pytest
 
+from sensorplace.errors import InputError
 from sensorplace.reading.files.opening import read_table
 from sensorplace.reading.sources import CountSource
 
@@ -74,3 +75,16 @@ def test_opendocument_merges_too(tmp_path):
             + "</table:table></office:document-content>",
         )
     assert cells(tmp_path / "t.ods") == [["site", "way"], ["A", "north"], ["A", "south"]]
+
+
+def test_a_stray_cell_far_from_the_table_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["site", "n"])
+    book.active.append(["A", 1])
+    book.active["Z1048576"].number_format = "0.0"
+    book.save(tmp_path / "styled.xlsx")
+    assert cells(tmp_path / "styled.xlsx") == [["site", "n"], ["A", 1]]
+    book.active["Z1048576"] = "x"
+    book.save(tmp_path / "stray.xlsx")
+    with pytest.raises(InputError, match="stray cell in row 1,048,576 or column 26"):
+        read_table(tmp_path / "stray.xlsx")
