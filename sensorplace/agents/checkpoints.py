@@ -22,7 +22,7 @@ from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.validation import Validation, best_entry
 from sensorplace.arrays import IntArray
 from sensorplace.envs import SensorPlacementEnv
-from sensorplace.envs.candidates import environment
+from sensorplace.envs.cities import environment
 from sensorplace.envs.rewards import is_built_in
 from sensorplace.errors import InputError
 from sensorplace.storage import require_version, write_files

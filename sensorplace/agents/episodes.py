@@ -27,6 +27,12 @@ class SensorsOnly(gymnasium.ObservationWrapper[Observation, Any, FloatArray]):
         self.offered = np.arange(len(env.city.streets))
         self.observation_space = observation_space(len(self.offered), 1)
 
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Every segment is on offer already."""
+        return super().reset(seed=seed)
+
     def observation(self, state: FloatArray) -> Observation:
         return observation(state[: len(self.offered), None], self.env.action_masks())
 

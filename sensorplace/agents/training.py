@@ -20,7 +20,7 @@ from sensorplace.cities import City, split_city
 from sensorplace.cities.provenance import TrainedOn
 from sensorplace.cities.splits import regrouping
 from sensorplace.envs import Placement, SensorPlacementEnv, play
-from sensorplace.envs.candidates import environment
+from sensorplace.envs.cities import environment
 from sensorplace.envs.expected_error import supports_lookahead
 from sensorplace.envs.rewards import is_built_in
 from sensorplace.envs.terms import BELIEF_TERMS, column_terms, lacking, names_of, term_names

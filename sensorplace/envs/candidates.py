@@ -4,25 +4,21 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
-from sensorplace.cities import City
+from sensorplace.envs.cities import CitiesEnv, Existing
 from sensorplace.envs.constraints import Constraints
-from sensorplace.envs.rewards import Evaluation, Reward, earned, expected_log_mae_drop, make_reward
-from sensorplace.envs.segments import STEPS_PER_SENSOR, SensorPlacementEnv
+from sensorplace.envs.rewards import Evaluation, Reward
 from sensorplace.envs.spaces import MaskableDiscrete, Observation, observation, observation_space
 from sensorplace.envs.terms import POOL, PORTABLE_TERMS, CandidateTerms, names_of
 from sensorplace.envs.terms.state import TermFunction
-from sensorplace.errors import InputError, choices, require_at_least
+from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.prior.model import make_prior
-from sensorplace.reading.load import CitySource, load_cities
-
-Existing = Sequence[int | str]
+from sensorplace.reading.load import CitySource
 
 
-class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
+class CandidatePlacementEnv(CitiesEnv[Observation]):
     """Place sensors from a pool of candidates, each described by terms that mean the same in every city.
 
     An episode draws one of `cities`, and a pool of its training segments. The spaces depend on `pool` and
@@ -68,6 +64,11 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
     - `prior`: the prior behind the belief: `"prior"`, or a file from `train-prior`.
     - `hidden`: the share of episodes in which the terms get no counts, as in a first plan.
 
+    ## Options of `reset`
+
+    `city` (a name in `city_names`) and `split` choose those of one episode. `offer` lists segments from
+    which up to half of its pool is drawn.
+
     Example:
         >>> env = CandidatePlacementEnv(["demo:100", "demo:200"], budget=1)
         >>> observation, info = env.reset(seed=0)
@@ -75,7 +76,7 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
         True
     """
 
-    metadata = SensorPlacementEnv.metadata
+    options = (*CitiesEnv.options, "offer")
 
     def __init__(
         self,
@@ -99,62 +100,26 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
         require_at_least("The pool", pool, budget)
         if not 0 <= hidden <= 1:
             raise InputError(f"hidden is {hidden}, but must lie between 0 and 1.")
-        self.terms, self.prior, self.reward = names_of(terms), make_prior(prior), make_reward(reward)
-        self.hidden, self.render_mode = hidden, render_mode
-        loaded = load_cities(cities)
-        shared = {
-            "interpolator": interpolator,
-            "constraints": constraints,
-            "update": update,
-            "rounds": rounds,
-            "reward": self.reward,
-            "render_mode": render_mode,
-        }
-        self._envs = [
-            environment(city, budget, split, refit_every, existing=sensors, **shared)
-            for city, sensors in zip(loaded, _existing_by_city(loaded, existing), strict=True)
-        ]
-        self.env = self._envs[0]
+        self.terms, self.prior, self.hidden = names_of(terms), make_prior(prior), hidden
+        super().__init__(
+            cities,
+            budget,
+            split,
+            refit_every,
+            existing=existing,
+            reward=reward,
+            render_mode=render_mode,
+            interpolator=interpolator,
+            constraints=constraints,
+            update=update,
+        )
         self.action_space = MaskableDiscrete(pool)
         self.observation_space = observation_space(pool, len(self.terms))
         self.segments: IntArray = np.zeros(pool, dtype=np.int64)
-        self._fits = self.reward is not expected_log_mae_drop  # which asks the belief alone
-        self._steps_left = 0
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        """`options["offer"]` lists segments from which up to half of the pool is drawn."""
-        super().reset(seed=seed)
-        rng = self.np_random
-        self.env = self._envs[rng.integers(len(self._envs))]
-        self.env.reset(seed=int(rng.integers(2**31)))
-        self._steps_left = STEPS_PER_SENSOR * (self.env.budget - len(self.env.existing))
-        self._reads = rng.random() >= self.hidden
-        self._draw_pool((options or {}).get("offer", ()))
-        return self._observe(), self._info(invalid=False)
-
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
-            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
-        if not self.action_space.contains(action):
-            raise ValueError(f"Action {action!r} is no place in the pool, 0 to {len(self.segments) - 1}.")
-        placement, reward = self.env.placement, 0.0
-        if valid := placement.mask[self.segments[action]]:
-            reward = earned(self.reward, self.evaluation, self._place(int(self.segments[action])))
-        terminated = placement.done
-        if not terminated and (not self.action_masks().any() or (placement.mask > self._drawn_from).any()):
-            self._draw_pool(())
-        self._steps_left = 0 if terminated else self._steps_left - 1
-        truncated = not (terminated or self._steps_left)
-        return self._observe(), reward, terminated, truncated, self._info(invalid=not valid)
 
     def action_masks(self) -> BoolArray:
         """True for each valid action. sb3-contrib's MaskablePPO looks for this name."""
         return np.asarray(self.env.placement.mask[self.segments])
-
-    def render(self) -> Any:
-        return self.env.render()
 
     @property
     def offered(self) -> IntArray:
@@ -166,13 +131,12 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
         """The present one. Its lookahead is for the pool's segments, and holds until the next observation."""
         return replace(self.env.evaluation, lookahead=self._lookahead)
 
-    def _place(self, segment: int) -> Evaluation:
-        env = self.env
-        if self._fits:
-            return env.place(segment)
-        env.placement.add(segment, env.city.counts)
-        env.evaluation = replace(env.evaluation, sensors=env.placement.sensors, mae=np.nan)
-        return env.evaluation
+    def _begin(self, options: Mapping[str, Any]) -> None:
+        self._reads = self.np_random.random() >= self.hidden
+        self._draw_pool(options.get("offer", ()))
+
+    def _place(self, action: int) -> Evaluation:
+        return super()._place(int(self.segments[action]))
 
     def _lookahead(self, segments: IntArray) -> FloatArray:
         if new := [segment for segment in dict.fromkeys(segments.tolist()) if segment not in self._expected]:
@@ -194,34 +158,12 @@ class CandidatePlacementEnv(gymnasium.Env[Observation, Any]):
     def _observe(self) -> Observation:
         self._expected: dict[int, float] = {}
         placement = self.env.placement
+        if not placement.done and (
+            not self.action_masks().any() or (placement.mask > self._drawn_from).any()
+        ):
+            self._draw_pool(())
         inputs = self._terms.values(placement.sensors, placement.volumes if self._reads else None)
         return observation(inputs, self.action_masks())
 
     def _info(self, *, invalid: bool) -> dict[str, Any]:
-        return {
-            "action_mask": self.action_masks(),
-            "invalid_action": invalid,
-            "city": self.env.city.name,
-            "segments": self.segments.copy(),
-            **({"mae": self.env.evaluation.mae} if self._fits else {}),
-        }
-
-
-def _existing_by_city(cities: Sequence[City], existing: Existing | Mapping[str, Existing]) -> list[Existing]:
-    names = [city.name for city in cities]
-    if not isinstance(existing, Mapping):
-        if len(existing) and len(cities) > 1:
-            raise InputError(f"With several cities, give existing by city, as in {{{names[0]!r}: [...]}}.")
-        return [existing] * len(cities)
-    for name in existing:
-        if name not in names:
-            raise InputError(f'existing names "{name}", which is none of the cities. {choices(name, names)}')
-    return [existing.get(name, ()) for name in names]
-
-
-def environment(city: City, *arguments: Any, **options: Any) -> SensorPlacementEnv:
-    """`SensorPlacementEnv`, whose complaints name the city."""
-    try:
-        return SensorPlacementEnv(city, *arguments, **options)
-    except InputError as error:
-        raise error if city.name in str(error) else InputError(f"{city.name}: {error}") from None
+        return super()._info(invalid=invalid) | {"segments": self.segments.copy()}

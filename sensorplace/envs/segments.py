@@ -12,6 +12,7 @@ from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities import City, split_city
 from sensorplace.envs.constraints import Constraints, rows_of
 from sensorplace.envs.expected_error import ExpectedError, supports_lookahead
+from sensorplace.envs.options import checked_options
 from sensorplace.envs.placement import Placement
 from sensorplace.envs.rewards import Evaluation, Reward, earned, expected_log_mae_drop, make_reward
 from sensorplace.envs.spaces import MaskableDiscrete
@@ -75,6 +76,10 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
       plus the rest of `info["interpolation_mae"]`. A part without weight is left out. A reward gets the
       forecasts as `estimates`, unless their weight is 0.
 
+    ## Options of `reset`
+
+    `options={"split": 3}` plays one episode on another split. `city` may only be this city's name.
+
     >>> env = SensorPlacementEnv("demo:200", budget=1)
     >>> observation, info = env.reset(seed=0)
     >>> observation, reward, terminated, truncated, info = env.step(info["action_mask"].argmax())
@@ -110,26 +115,19 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         self.render_mode = render_mode
         self.existing = existing_rows(self.city, existing)
         self.limits = None if constraints is None else constraints.on(self.city)
-        self.split = split_city(self.city, split, self.existing)
         self.interpolator = make_interpolator(interpolator)
-        self.evaluator = Evaluator(self.city, self.split.validation, self.interpolator, update)
         self.reward = make_reward(reward)
         self.horizon = None if horizon is None else Horizon.of(self.city, horizon)
         self.forecast_weight = _forecast_weight(forecast_weight, self.horizon)
-        self._known, self._candidates = self.city.counts, self.split.train
-        if self.horizon:
-            self._known = self.horizon.known(self.city.counts)
-            self._candidates = self.horizon.candidates(self.city, self.split.train, self.existing)
-            self._forecasts = ForecastEvaluator(
-                self.city, self.split.validation, self.interpolator, self.horizon, update
-            )
+        self._known = self.horizon.known(self.city.counts) if self.horizon else self.city.counts
+        self._update, self._default_split = update, split
+        self._use_split(split)
         if self.reward is expected_log_mae_drop and not self._supports_lookahead():
             raise InputError(
                 'The reward "expected" needs permanent sensors, no horizon, and paper or a prior as the '
                 'interpolator. Use reward="validation".'
             )
         self._parts: dict[str, float] = {}
-        self._mean_count = float(np.nanmean(self.evaluator.truth, dtype=float))
         self.placement = self._start(np.random.default_rng(0))
         if self.placement.done:
             raise InputError(f"The budget is {budget}, and so many sensors exist already. Raise it.")
@@ -144,7 +142,12 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[FloatArray, dict[str, Any]]:
+        """`options` may name the episode's `split`, and the `city`, which must be this one."""
+        split = checked_options(options, [self.city.name]).get("split", self._default_split)
         super().reset(seed=seed)
+        self._steps_left = 0  # the last episode is over, even if this split has no room for the budget
+        if split != self._split_number:
+            self._use_split(split)
         self.placement = self._start(self.np_random)
         self._steps_left = STEPS_PER_SENSOR * (self.budget - len(self.existing))
         self.evaluation = self._evaluate(full=True)
@@ -192,6 +195,18 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         if not np.isnan(mae := self.evaluation.mae):
             title += f": MAE {mae:,.0f}" if mae >= 1000 else f": MAE {mae:.4g}"
         return render_rgb(self.city.streets, self.placement.sensors, title)
+
+    def _use_split(self, number: int) -> None:
+        city, split = self.city, split_city(self.city, number, self.existing)
+        candidates = split.train
+        if self.horizon:
+            candidates = self.horizon.candidates(city, split.train, self.existing)
+            self._forecasts = ForecastEvaluator(
+                city, split.validation, self.interpolator, self.horizon, self._update
+            )
+        self.evaluator = Evaluator(city, split.validation, self.interpolator, self._update)
+        self._mean_count = float(np.nanmean(self.evaluator.truth, dtype=float))
+        self.split, self._split_number, self._candidates = split, number, candidates
 
     def _evaluate(self, *, full: bool) -> Evaluation:
         readings, weight = self._readings(), self.forecast_weight
