@@ -18,13 +18,15 @@ SCREENS = {
 
 
 @contextmanager
-def launched():
+def launched(maps=True):
+    """A browser. Without `maps` it has no WebGL, which saves much time."""
     api = pytest.importorskip("playwright.sync_api")
     if not BROWSER:
         pytest.skip("no browser: install Chromium, or name one in SENSORPLACE_BROWSER")
     api.expect.set_options(timeout=PATIENCE)
     # No name resolves, so nothing can leave this machine even if the page tried. WebGL runs without a GPU.
-    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--enable-unsafe-swiftshader"]
+    flags = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-gpu-compositing"]
+    flags.append("--enable-unsafe-swiftshader" if maps else "--disable-3d-apis")
     with api.sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=BROWSER, args=flags)
         yield browser
@@ -34,7 +36,7 @@ def launched():
 @contextmanager
 def new_page(browser, **screen):
     """A page, with the addresses that it asked for in `asked`. It may raise no error and open no dialog."""
-    page, faults = browser.new_page(**screen), []
+    page, faults = browser.new_page(reduced_motion="reduce", **screen), []
     page.set_default_timeout(PATIENCE)
     page.asked, page.touch = [], screen.get("has_touch", False)
     page.on("request", lambda request: page.asked.append(request.url))

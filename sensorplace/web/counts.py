@@ -12,25 +12,30 @@ from sensorplace.reading.files.opening import read_pieces
 from sensorplace.reading.load import load_counted
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
-from sensorplace.storage import csv_text
+from sensorplace.reading.typed_keys import typed_keys
+from sensorplace.storage import csv_text, digest
+from sensorplace.web.advice import MORE_SETTINGS
+from sensorplace.web.holding import upload, upload_tables
 from sensorplace.web.streets import Loaded
-from sensorplace.web.widgets import AS_FOUND, column, remembered, say, upload
+from sensorplace.web.uploads import require_no_paths
+from sensorplace.web.widgets import AS_FOUND, column, remembered, say
 from sensorplace.words import plural
 
 
 @dataclass(frozen=True)
 class Counted:
-    """Counts on a city: those of `file`, read with the `keys` of [counts], or else the city's own."""
+    """Counts on a city: those of `files`, read with the `keys` of [counts], or else the city's own."""
 
     loaded: Loaded
-    file: Path | None
+    files: list[Path]
     keys: dict[str, Any]
 
     def city(self, dated: bool = False) -> City:
         def load() -> City:
-            if self.file is None:
+            if not self.files:
                 return load_counted(self.loaded.source, None, self.loaded.settings["mode"], dated)
-            return load_counted(self.loaded.city, self.file, None, dated, **self.keys)
+            files = self.files if len(self.files) > 1 else self.files[0]
+            return load_counted(self.loaded.city, files, None, dated, **self.keys)
 
         city: City = remembered(f"Reading the counts{' and their dates' * dated}", self, load)
         return city
@@ -43,9 +48,9 @@ def choose_counts(loaded: Loaded) -> Counted | None:
         "Upload a table with each site's ID or coordinates, its count and, if you have it, the time."
         + " Until then, the city's own counts are used." * bool(own)
     )
-    if file := upload("Counts"):
-        return Counted(loaded, file, _keys(file, loaded.city))
-    return Counted(loaded, None, {}) if own else None
+    if files := upload_tables("Counts", loaded.scope):
+        return Counted(loaded, files, _keys(files[0], loaded))
+    return Counted(loaded, [], {}) if own else None
 
 
 def show_counts(counted: Counted) -> None:
@@ -66,7 +71,7 @@ def show_counts(counted: Counted) -> None:
         )
 
 
-def _keys(file: Path, city: City) -> dict[str, Any]:
+def _keys(file: Path, loaded: Loaded) -> dict[str, Any]:
     def read() -> list[str]:
         return [str(x) for x in next(read_pieces(Source(file=file), (), Log())).rows if x != "geometry"]
 
@@ -80,9 +85,9 @@ def _keys(file: Path, city: City) -> dict[str, Any]:
         ):
             keys[key] = column(label, columns, blank=AS_FOUND)
         keys["refers_to"] = column(
-            "The same IDs in the streets", list(map(str, city.attributes)), blank=AS_FOUND
+            "The same IDs in the streets", list(map(str, loaded.city.attributes)), blank=AS_FOUND
         )
-    with st.expander("Dates, repeats and corrected sites"):
+    with st.expander("Dates, repeats, corrected sites and more settings"):
         with st.container(horizontal=True):
             order = {True: "Day, then month", False: "Month, then day"}
             keys["day_first"] = st.selectbox(
@@ -94,5 +99,17 @@ def _keys(file: Path, city: City) -> dict[str, Any]:
                 None,
                 placeholder=AS_FOUND,
             )
-        keys["matches"] = upload("Corrected matches.csv")
-    return {key: value for key, value in keys.items() if value is not None}
+        keys["matches"] = upload("Corrected matches.csv", loaded.scope)
+        keys = {key: value for key, value in keys.items() if value is not None}
+        return keys | more_settings("counts", columns)
+
+
+def more_settings(section: str, columns: list[str]) -> dict[str, Any]:
+    """Any other keys of a city file's `section`. They are forgotten for a file with other `columns`."""
+    lines = st.text_area(
+        MORE_SETTINGS,
+        placeholder="such as day_first = true",
+        help=f"One a line, as under [{section}] in a city file.",
+        key=digest(MORE_SETTINGS, section, columns),
+    )
+    return require_no_paths(typed_keys(filter(str.strip, lines.splitlines()), "A line of the settings"))

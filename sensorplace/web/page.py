@@ -1,7 +1,6 @@
 """The page, in the order in which a planner works.
 
-Streamlit forgets an input that a run does not lay out. So every step lays out its inputs, and only the
-open one does its work.
+Every step lays out its inputs, since the others depend on them. Only the open one does its work.
 """
 
 import streamlit as st
@@ -96,5 +95,5 @@ def _estimates(counted: Counted, is_open: bool) -> None:
         estimate_report.write_estimates,
         "volumes",
         (".csv", ".parquet") if "time" in found.table else estimate_report.SUFFIXES,
-        {"totals.csv": csv_text(found.totals)},
+        {"totals.csv": csv_text(found.totals)} if found.totals["vehicle_km"].notna().any() else {},
     )

@@ -1,6 +1,6 @@
 """The page's side panel: the sensors that exist, and where new ones may go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import streamlit as st
 
@@ -8,8 +8,9 @@ from sensorplace.cities import City
 from sensorplace.envs import Constraints
 from sensorplace.reading.matching.lists import SegmentList, read_segment_list
 from sensorplace.web.counts import Counted
+from sensorplace.web.holding import Scope, upload
 from sensorplace.web.streets import Loaded
-from sensorplace.web.widgets import AS_FOUND, column, remembered, say, upload
+from sensorplace.web.widgets import AS_FOUND, column, lasting, remembered, say
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,9 @@ def choose_rules(loaded: Loaded, counted: Counted | None) -> Rules:
     columns, lists = [str(name) for name in city.attributes], st.container()
     ids = column("Column of IDs, in the streets", columns, blank=AS_FOUND)
     with lists:
-        existing, excluded = (
-            _segments(x, loaded, ids) for x in ("Existing sensors", "Excluded streets or areas")
-        )
-    spacing = st.number_input("Least spacing, in metres", 0, step=50)
+        existing = _segments("Existing sensors", loaded.scope, loaded, ids)
+        excluded = _segments("Excluded streets or areas", replace(loaded.scope, traffic=""), loaded, ids)
+    spacing = st.number_input("Least spacing, in metres", 0, step=50, **lasting("spacing"))
     with st.expander("Eligibility, cost and districts"):
         constraints = Constraints(
             exclude=excluded.to_exclude(city.streets),
@@ -52,8 +52,8 @@ def choose_rules(loaded: Loaded, counted: Counted | None) -> Rules:
     return Rules(existing, constraints, counted if next_round else None)
 
 
-def _segments(label: str, loaded: Loaded, ids: str | None) -> SegmentList:
-    if (file := upload(label)) is None:
+def _segments(label: str, scope: Scope, loaded: Loaded, ids: str | None) -> SegmentList:
+    if (file := upload(label, scope)) is None:
         return SegmentList([], {}, [])
     listed: SegmentList = remembered(
         label, (loaded, file, ids), lambda: read_segment_list(file, loaded.city, id_column=ids)

@@ -16,7 +16,8 @@ from sensorplace.reading.files.osm import is_osm
 from sensorplace.reading.load import load_city
 from sensorplace.reading.sources import Source
 from sensorplace.reading.streets.tagging import TRAFFIC, road_columns
-from sensorplace.web.widgets import column, remembered, say, upload
+from sensorplace.web.holding import Scope, upload_city
+from sensorplace.web.widgets import column, remembered, say
 
 OWN_FILE = "My own street file"
 
@@ -32,6 +33,12 @@ class Loaded:
     def __repr__(self) -> str:
         return repr((self.source, self.settings))
 
+    @property
+    def scope(self) -> Scope:
+        """These streets and this traffic. Unlike `repr`, it outlasts a corrected column."""
+        layer = self.settings.get("segments", {}).get("layer")
+        return Scope(repr((self.source, layer)), TRAFFIC[self.city.streets.mode])
+
 
 def choose_city() -> Loaded | None:
     left, right = st.columns(2)
@@ -45,9 +52,7 @@ def choose_city() -> Loaded | None:
         lambda mode: TRAFFIC[mode].capitalize(),
         placeholder="What the city file says, or motor traffic",
     )
-    source = (
-        upload("Street file, or a zipped folder with a city file", city=True) if name == OWN_FILE else name
-    )
+    source = upload_city("Street file, or a zipped folder with a city file") if name == OWN_FILE else name
     if source is None:
         st.write("Upload your streets, or pick a city. Your files stay on this computer.")
         return None

@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
 
 from sensorplace.errors import InputError
 from sensorplace.reading.cityfile import read_city_file
@@ -51,7 +52,7 @@ def store_city(folder: Path, files: Mapping[str, bytes]) -> Path:
     title, members = "city", files
     if len(files) == 1 and (first := next(iter(files))).lower().endswith(".zip"):
         title, members = Path(first).stem, _city_archive(first, files[first])
-    found = [PurePosixPath(name) for name in members if _is_city_file(name)]
+    found = [PurePosixPath(name) for name in members if is_city_file(name)]
     if not found:
         return store_upload(folder, files)
     if len(found) > 1:
@@ -72,6 +73,15 @@ def store_city(folder: Path, files: Mapping[str, bytes]) -> Path:
         if not named.lower().rstrip("/\\").endswith(".gdb"):
             _require_kind(named)
     return path
+
+
+def require_no_paths(keys: dict[str, Any]) -> dict[str, Any]:
+    """Settings that were typed on the page, which may name no file."""
+    if named := [key for key in keys if key in _PATH_KEYS]:
+        raise InputError(
+            f"{named[0]} names a file, and the page reads only what you upload. Remove that line."
+        )
+    return keys
 
 
 def without_folders(text: str, folder: Path) -> str:
@@ -135,7 +145,7 @@ def _city_archive(name: str, content: bytes) -> dict[str, bytes]:
     with _archive(name, content) as archive:
         members = {_path_of(each): each for each in archive.infolist() if not each.is_dir()}
         members = {path: each for path, each in members.items() if not re.search(r"(^|/)(\._|~\$)", path)}
-        wanted = members if any(map(_is_city_file, members)) else {}
+        wanted = members if any(map(is_city_file, members)) else {}
         return {path: archive.read(member) for path, member in wanted.items()}
 
 
@@ -147,7 +157,7 @@ def _path_of(member: zipfile.ZipInfo) -> str:
     return str(PurePosixPath(unicodedata.normalize("NFC", name)))
 
 
-def _is_city_file(name: str) -> bool:
+def is_city_file(name: str) -> bool:
     return name.lower().endswith((".toml", ".toml.txt"))
 
 

@@ -1,5 +1,6 @@
 """What the parts of the page share. Text from a user's file never goes where Streamlit reads Markdown."""
 
+import html
 import os
 import re
 import tempfile
@@ -13,58 +14,42 @@ import streamlit as st
 from markupsafe import escape
 
 from sensorplace.errors import InputError
+from sensorplace.storage import digest
+from sensorplace.web.advice import for_the_page
 from sensorplace.web.server import FOLDER_SETTING
-from sensorplace.web.uploads import store_city, store_upload, without_folders
+from sensorplace.web.uploads import without_folders
 
 AS_FOUND = "As found"  # for a column that the user need not name
 _SAID = "said"  # the key of the lines that this run has shown
-# What messages call by its option on the command line.
-_INPUTS = {
-    "--count-column": "Column of counts",
-    "--time-column": "Column of times",
-    "--id-column": "Column of IDs",
-    "--per mean": "Their mean",
-    "--per year": "An average day of the year",
-    "--up-to": "Most sensors to consider",
-    "--min-spacing": "Least spacing",
-    "--eligible": "Column that says yes or no",
-    "--cost": "Column of costs",
-    "--money": "Money for new sensors",
-    "--district-min": "Least sensors a district",
-    "--district-max": "Most sensors a district",
-    "--district": "Column of districts",
-    "--exclude": "Excluded streets or areas",
-    "--days": "Sensor-days in all",
-    "--visits": "Visits to each location",
-    "--drop-suspects": "Leave out the counters that look wrong",
-}
+_PARAGRAPH = re.compile(r"(?:(?<=<p>)|(?<=<p><b>))[^<]+(?=</[pb]>)")  # its text, in a report
+# Streamlit leaves the last run's elements in place until a new run reaches them.
+_NO_STALE_DOWNLOADS = "<style>[data-stale=true] .stDownloadButton { visibility: hidden; }</style>"
 
 
 def start_run() -> None:
     st.session_state[_SAID] = set()
+    st.html(_NO_STALE_DOWNLOADS)
 
 
-def upload(label: str, city: bool = False) -> Path | None:
-    """With `city`, it may be a city file with the files that it names."""
-    if not (files := st.file_uploader(label, accept_multiple_files=True)):
-        return None
-
-    def store() -> Path:
-        return (store_city if city else store_upload)(_folder(), {x.name: x.getvalue() for x in files})
-
-    path: Path = remembered(f"Storing: {label}", [file.file_id for file in files], store)
-    return path
+def lasting(key: str) -> dict[str, Any]:
+    """Arguments with which an input keeps its value while it is not shown, as between two street files."""
+    return {"key": key, "persist_state": "session"}
 
 
-def column(label: str, columns: Sequence[str], usual: str | None = None, blank: str = "None") -> str | None:
+def column(
+    label: str, columns: Sequence[str], usual: str | None = None, blank: str = "None", of: object = ""
+) -> str | None:
+    """A choice among `columns`. It is forgotten when they change, or the file `of` which they are."""
     index = columns.index(usual) if usual in columns else None
-    return st.selectbox(label, columns, index, placeholder=blank)
+    return st.selectbox(label, columns, index, placeholder=blank, key=digest(label, columns, usual, of))
 
 
 def say(lines: Sequence[str]) -> None:
     """Show the lines that the page does not have yet."""
     said = st.session_state[_SAID]
-    if new := [x for x in dict.fromkeys(without_folders(line, _folder()) for line in lines) if x not in said]:
+    if new := [
+        x for x in dict.fromkeys(without_folders(line, upload_folder()) for line in lines) if x not in said
+    ]:
         said.update(new)
         _text("\n".join(new))
 
@@ -77,7 +62,7 @@ def errors_shown() -> Iterator[None]:
     except InputError as error:
         with st.container(border=True):
             st.error("That did not work.")
-            _text(without_folders(f"Error: {error}", _folder()))
+            _text(without_folders(f"Error: {error}", upload_folder()))
 
 
 def remembered(task: str, inputs: object, work: Callable[[], Any]) -> Any:
@@ -106,7 +91,9 @@ def show_report(
             write(result, Path(folder, name))
             return Path(folder, name).read_bytes()
 
-    page = remembered(f"Drawing the {stem}", inputs, lambda: without_folders(page_of(result), _folder()))
+    page = remembered(
+        f"Drawing the {stem}", inputs, lambda: without_folders(page_of(result), upload_folder())
+    )
     files: dict[str, Any] = {stem + suffix: partial(content, stem + suffix) for suffix in suffixes}
     files |= {**more, f"{stem}.html": lambda: page}
     with st.container(horizontal=True):
@@ -120,12 +107,16 @@ def show_frame(page: str) -> None:
     for note in st.session_state[_SAID]:
         for paragraph in ("<p>{}</p>", "<p><b>{}</b></p>"):
             page = page.replace(paragraph.format(escape(note)), "")
-    st.iframe(page, height="content")
+    st.iframe(_PARAGRAPH.sub(_advised, page), height="content")
+
+
+def _advised(paragraph: re.Match[str]) -> str:
+    return str(escape(for_the_page(html.unescape(paragraph[0]))))
 
 
 def _text(text: str) -> None:
-    st.text(re.sub(rf"({'|'.join(_INPUTS)})(?![\w-])", lambda found: f'"{_INPUTS[found[0]]}"', text))
+    st.text(for_the_page(text))
 
 
-def _folder() -> Path:
+def upload_folder() -> Path:
     return Path(os.environ[FOLDER_SETTING])

@@ -18,27 +18,47 @@ class Planner:
         from playwright.sync_api import expect
 
         self.page, self.run, self.expect, self._events = page, run, expect, []
-        page.on("websocket", self._listen)
+        self._held = None
+        page.route_web_socket("**/_stcore/stream", self._relay)
         with self._running():
             page.goto(address)
 
-    def _listen(self, socket):
+    def _relay(self, socket):
         """The page itself shows no difference between a run that is over and one that has not begun."""
         from streamlit.proto.BackMsg_pb2 import BackMsg
         from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
 
+        server = socket.connect_to_server()
+
         def sent(frame):
             if BackMsg.FromString(frame).HasField("rerun_script"):
                 self._events.append("asked")
+            server.send(frame)
 
         def received(frame):
             message = ForwardMsg.FromString(frame)
+            if self._held is not None and (
+                self._held or message.delta.new_element.HasField("download_button")
+            ):
+                self._held.append(lambda: received(frame))
+                return
+            socket.send(frame)
             if message.HasField("script_finished"):
                 whole = message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY
                 self._events.append("finished" if whole else "cut short")
 
-        socket.on("framesent", sent)
-        socket.on("framereceived", received)
+        socket.on_message(sent)
+        server.on_message(received)
+
+    @contextmanager
+    def server_held_up(self):
+        """As if the next run's work took long: its downloads, and all after them, arrive only at the end."""
+        with self._running():
+            self._held = held = []
+            yield
+            self._held = None
+            for deliver in held:
+                deliver()
 
     @contextmanager
     def _running(self):
@@ -54,50 +74,58 @@ class Planner:
         self.expect(self.page.get_by_test_id("stException")).to_have_count(0)
 
     def _click(self, element):
-        """In one event, which depends neither on the focus nor on where a growing frame has pushed it."""
-        self.expect(element).to_be_visible()
-        self.expect(element).to_be_enabled()
-        element.dispatch_event("click")
+        element.tap() if self.page.touch else element.click()
 
     def step(self, name):
         with self._running():
-            self.page.get_by_role("tab", name=name).click()
+            self._click(self.page.get_by_role("tab", name=name))
 
-    def upload(self, label, file):
+    def upload(self, label, *files):
         field = self.page.get_by_test_id("stFileUploader").filter(
             has=self.page.get_by_text(re.compile(f"^{label}"))
         )
         with self._running():
-            field.locator("input").set_input_files(file)
+            field.locator("input").set_input_files(files)
 
-    def enter(self, label, value):
+    def type(self, label, value):
+        self._click(self.page.get_by_label(label, exact=True))
+        self.page.keyboard.press("ControlOrMeta+a")
+        self.page.keyboard.type(str(value))
+
+    def enter(self, label, value, key="Enter"):
         with self._running():
-            self.page.get_by_label(label, exact=True).fill(str(value))
-            self.page.get_by_label(label, exact=True).press("Enter")
+            self.type(label, value)
+            self.page.keyboard.press(key)
 
     def pick(self, label, option):
         with self._running():
-            self.page.get_by_role("combobox", name=label).click()
+            self._click(self.page.get_by_role("combobox", name=label))
+            self.page.keyboard.press("ControlOrMeta+a")
             self.page.keyboard.type(option)
-            self.page.get_by_role("option").filter(has_text=option).first.click()
-            self.page.mouse.click(800, 20)  # closes a list of several choices
+            self._click(self.page.get_by_role("option").filter(has_text=option).first)
+            self.page.mouse.click(
+                self.page.viewport_size["width"] - 100, 20
+            )  # closes a list of several choices
 
     def tick(self, label):
         with self._running():
-            self.page.get_by_text(label).click()
+            self._click(self.page.get_by_text(label))
 
     def press(self, name):
         with self._running():
             self._click(self.page.get_by_role("button", name=name))
 
     def reads(self, text):
-        self.expect(self.page.get_by_text(text).first).to_be_visible()
+        self.expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
 
     def report_says(self, text):
         self.expect(self._report()).to_contain_text(text, use_inner_text=True)
 
-    def sees_a_map(self):
+    def finds_on_the_map(self, text):
         self.expect(self._report().locator("#map")).to_have_attribute("data-state", "ready")
+        self._click(self._report().locator("#search"))
+        self.page.keyboard.type(f"{text}\n")
+        return self._report().locator("#details").inner_text()
 
     def times_said(self, note):
         """In all steps, and in the report of the open one."""

@@ -1,75 +1,18 @@
 """The whole way through the page, in a real browser."""
 
-import http.client
 import math
-import os
 import shutil
 import signal
 import socket
-import subprocess
-import sys
-import time
-from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
 import pytest
 
-from tests.browsing import PATIENCE, launched, new_page
-from tests.web.planner import Planner
+from tests.web.serving import served, status_of
 
 HOSTILE = "<img src=x onerror=alert(1)> ![a](x.png) **Main**"
-
-
-def status_of(port, path):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE / 1000)
-    with suppress(OSError, http.client.HTTPException), closing(connection):
-        connection.request("GET", path)
-        return connection.getresponse().status
-    return None
-
-
-@contextmanager
-def served(folder, stop=signal.SIGTERM):
-    """The address that `serve` prints. When the server has been stopped, its uploads must be gone."""
-    pytest.importorskip("streamlit")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    (folder / "temporary").mkdir()
-    server = subprocess.Popen(
-        [sys.executable, "-m", "sensorplace", "serve", "--port", str(port)],
-        env=os.environ | {"TMPDIR": str(folder / "temporary")},
-        cwd=folder,
-        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # the tests may run under nohup
-    )
-    try:
-        deadline = time.monotonic() + PATIENCE / 1000
-        while status_of(port, "/_stcore/health") != 200:  # the port opens before the page is ready
-            assert server.poll() is None, "serve ended"
-            assert time.monotonic() < deadline, "serve does not answer"
-            time.sleep(0.1)
-        yield f"http://127.0.0.1:{port}"
-        assert list((folder / "temporary").glob("sensorplace-*"))
-    finally:
-        server.send_signal(stop)
-        try:
-            server.wait(PATIENCE / 1000)
-        finally:
-            server.kill()
-    assert not list((folder / "temporary").glob("sensorplace-*"))
-
-
-@pytest.fixture
-def address(tmp_path):
-    with served(tmp_path) as address:
-        yield address
-
-
-@pytest.fixture
-def page():
-    with launched() as browser, new_page(browser, viewport={"width": 1400, "height": 1300}) as page:
-        yield page
 
 
 def test_the_users_streamlit_settings_do_not_move_the_page_and_a_closed_terminal_leaves_nothing(tmp_path):
@@ -78,15 +21,6 @@ def test_the_users_streamlit_settings_do_not_move_the_page_and_a_closed_terminal
     (tmp_path / ".streamlit/config.toml").write_text(settings)
     with served(tmp_path, signal.SIGHUP) as address:
         assert status_of(int(address.rpartition(":")[2]), "/") == 200
-
-
-@pytest.fixture
-def planner(page, address, run, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    yield Planner(page, address, run)
-    page.screenshot(path="last.png")
-    foreign = [url for url in page.asked if not url.startswith((address, "data:", "blob:"))]
-    assert foreign + [url for url in page.asked if url.endswith(("/x", "x.png"))] == []
 
 
 def test_from_a_street_file_to_estimates_the_page_gives_what_the_commands_do(planner, town):
@@ -106,7 +40,6 @@ def test_from_a_street_file_to_estimates_the_page_gives_what_the_commands_do(pla
     planner.reads("no pedestrian counts")
     planner.step("Where")
     planner.report_says("10 new")
-    planner.sees_a_map()
     planner.upload("Existing sensors", "existing.csv")
     planner.report_says("9 new")
     assert (planner.times_said("no pedestrian counts"), planner.times_said("1 repeat of a segment")) == (1, 1)
@@ -195,7 +128,7 @@ def test_the_five_steps_on_a_zipped_real_network(planner, shared):
     matches = pd.read_csv("matches.csv", dtype=str)
     matches.loc[matches["segment_id"] == matches["segment_id"].dropna().iloc[0], "segment_id"] = None
     matches.to_csv("matches.csv", index=False)
-    planner.page.get_by_text("Dates, repeats and corrected sites").click()
+    planner.page.get_by_text("Dates, repeats, corrected sites").click()
     planner.upload("Corrected matches", "matches.csv")
     planner.report_says(f"Of {counted - 1} counters")
     counts += ["--matches", "matches.csv"]
@@ -213,6 +146,12 @@ def test_the_five_steps_on_a_zipped_real_network(planner, shared):
     planner.report_says(f"5 new, {counted - 1} existing")
     planner.gets("plan.csv", "place", "Toronto", "--budget", counted + 4, *counts)
     planner.looks("6-next-round")
+
+
+@pytest.mark.parametrize("browser", [True], ids=["maps"], indirect=True)
+def test_the_map_in_the_page_takes_typed_keys(planner):
+    planner.pick("City", "demo")
+    assert "Segment: 17\n" in planner.finds_on_the_map("17")
 
 
 def test_a_port_in_use_gets_a_message(run):
