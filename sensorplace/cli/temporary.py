@@ -40,7 +40,8 @@ def temporary(
 ) -> None:
     """Compare ways of using portable counters, on a city with counts over many days (or demo-long)."""
     from sensorplace.outputs import claim
-    from sensorplace.reports.temporary_report import temporary_answers, write_temporary
+    from sensorplace.reports.temporary_advice import temporary_answers
+    from sensorplace.reports.temporary_report import write_temporary
     from sensorplace.studies.temporary import compare_temporary
 
     by_day = daily and Path(city).exists()  # the built-in cities have no finer counts over several days

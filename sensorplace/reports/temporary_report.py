@@ -9,23 +9,21 @@ from matplotlib.figure import Figure
 
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.outputs import write_output
-from sensorplace.reports.page import BLUE, GREY, ORANGE, image, label, number, panels, render
+from sensorplace.reports.page import BLUE, GREY, ORANGE, image, number, panels, render
+from sensorplace.reports.temporary_advice import TITLES, advice, equivalent_days, pooled
 from sensorplace.storage import csv_text, versioned_json
-from sensorplace.studies.temporary import COMPARISONS, TemporaryStudy
+from sensorplace.studies.temporary import TemporaryStudy
 from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
 from sensorplace.words import plural
 
 FORMAT_VERSION = 1
-TITLES = {
-    "duration": ("Duration", "single days do best"),
-    "revisit": ("Rotate or revisit", "1 day a location beats 10, by 7% for bicycles and 21% for taxis"),
-    "weekday": ("Weekday", "an even spread is safest, and Sunday worst"),
-    "season": ("Season", "an even spread is safest, and summer worst"),
-    "permanent": (
-        "Against permanent",
-        "one day at every location has 11.8% and 4.4% more error than all days",
-    ),
-    "dates": ("Dates chosen by the strategy", ""),
+_CHART_INCHES = 5.2  # narrow enough to be read on a phone
+_STUDY_FOUND = {
+    "duration": "single days do best",
+    "revisit": "1 day a location beats 10, by 7% for bicycles and 21% for taxis",
+    "weekday": "an even spread is safest, and Sunday worst",
+    "season": "an even spread is safest, and summer worst",
+    "permanent": "one day at every location has 11.8% and 4.4% more error than all days",
 }
 
 
@@ -46,14 +44,14 @@ def write_temporary(study: TemporaryStudy, out: str | Path, overwrite: bool = Fa
     summary, equivalents = summarise_schemes(study.results), equivalent_counts(study.results)
     record = {"city": study.city.title, **study.settings, "skipped": study.skipped, "notes": study.notes}
     record["xgboost"] = xgboost_version()
+    advised, together = advice(study), summarise_schemes(pooled(study))
     page = render(
         "temporary.html",
         f"Temporary sensors: {study.city.title}",
         [study.city.credit],
-        answers=temporary_answers(study),
-        sections=[
-            _section(key, part) for key in TITLES if len(part := summary[summary["comparison"] == key])
-        ],
+        headlines=[(TITLES[key], what) for key, (what, _) in advised.items()],
+        sections=[_section(key, *advised[key], summary, together) for key in advised if advised[key][1]],
+        strategies=study.results["strategy"].unique(),
         equivalents=_equivalents_table(equivalents),
         settings=study.settings,
         notes=study.notes,
@@ -68,67 +66,19 @@ def write_temporary(study: TemporaryStudy, out: str | Path, overwrite: bool = Fa
     write_output("temporary", Path(out), files, getattr(study.city, "files", ()), overwrite=overwrite)
 
 
-def temporary_answers(study: TemporaryStudy) -> list[str]:
-    """A sentence for each comparison, at the largest budget. The strategies are averaged, against noise."""
-    names = list(study.results["strategy"].unique())
-    results = study.results.assign(strategy="all")
-    summary = summarise_schemes(results)
-    answers = [f"Averaged over locations from {', '.join(names)}:"] if len(names) > 1 else []
-    for key in dict.fromkeys([*COMPARISONS, *summary["comparison"]]):
-        if key in study.skipped:
-            answers.append(f"{TITLES[key][0]}: skipped, because {study.skipped[key]}")
-            continue
-        part = summary[summary["comparison"] == key]
-        part = part[(part["budget"] == part["budget"].max()) & (part["verdict"] != "")]
-        if part.empty:
-            answers.append(f"{TITLES[key][0]}: skipped, because some splits have no location that serves it.")
-            continue
-        worst = part.loc[part["change"].idxmax()]
-        lead = " does worst. It" if len(part) > 1 and worst["change"] > 0 else ""
-        answer = (
-            f"{TITLES[key][0]} ({plural(worst['budget'], 'sensor-day')}): "
-            f'"{worst["scheme"]}"{lead} has {_change(worst)} error '
-            f'against "{worst["reference"]}": {worst["verdict"]}.'
-        )
-        if better := list(part["scheme"][part["verdict"] == "better"]):
-            answer += f" Clearly better: {', '.join(better)}."
-        answers.append(answer)
-    for _, row in equivalent_counts(results).iterrows():
-        answers.append(
-            f"{row['permanent']} permanent sensors equal {_count(row, 'days')} single days"
-            f"{_count_range(row)}."
-        )
-    return answers
-
-
 def _change(row: pd.Series) -> str:
     ends = "" if np.isnan(row["change_low"]) else f" ({row['change_low']:+.1f} to {row['change_high']:+.1f})"
     return "" if np.isnan(row["change"]) else f"{row['change']:+.1f}%{ends}"
 
 
-def _count(row: pd.Series, name: str) -> str:
-    if np.isinf(row[name]):
-        return f"more than {row['curve_to']:,}"
-    return f"{row[name]:,.0f}{' or fewer' if row[name] <= row['curve_from'] else ''}"
-
-
-def _count_range(row: pd.Series) -> str:
-    return (
-        ""
-        if np.isnan(row["days_low"])
-        else f" (from {_count(row, 'days_low')} to {_count(row, 'days_high')})"
-    )
-
-
 def _equivalents_table(equivalents: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        (row["strategy"], row["permanent"], _count(row, "days") + _count_range(row))
-        for _, row in equivalents.iterrows()
-    ]
-    return pd.DataFrame(rows, columns=["Locations", "Permanent sensors", "Single days"])
+    rows = [(row["strategy"], row["permanent"], equivalent_days(row)) for _, row in equivalents.iterrows()]
+    return pd.DataFrame(rows, columns=["Locations", "Permanent sensors", "Equal to"])
 
 
-def _section(key: str, part: pd.DataFrame) -> dict[str, Any]:
+def _section(key: str, what: str, why: str, summary: pd.DataFrame, together: pd.DataFrame) -> dict[str, Any]:
+    """The chart has the strategies `together`, as the advice does. The table has each one's `summary`."""
+    part, drawn = (each[each["comparison"] == key] for each in (summary, together))
     scale = part["mae"].median()
     part = part.sort_values(["strategy", "budget"], kind="stable")
     table = pd.DataFrame(
@@ -143,44 +93,45 @@ def _section(key: str, part: pd.DataFrame) -> dict[str, Any]:
             "Verdict": part["verdict"],
         }
     )
-    chart = _curves(part) if key == "permanent" else _changes(part)
-    return {
-        "key": key,
-        "title": TITLES[key][0],
-        "claim": TITLES[key][1],
-        "table": table,
-        "chart": image(chart),
-    }
+    chart = image(_curves(drawn) if key == "permanent" else _changes(drawn))
+    words = {"key": key, "title": TITLES[key], "what": what, "why": why, "claim": _STUDY_FOUND.get(key)}
+    return {**words, "table": table, "chart": chart}
 
 
 def _changes(part: pd.DataFrame) -> Figure:
     names = list(part["scheme"].unique())
-    figure, grid = panels(part["strategy"].nunique(), 4.8, 1.3 + 0.32 * len(names), 2, sharex=True)
-    for axes, (strategy, own) in zip(grid, part.groupby("strategy", sort=False), strict=True):
-        for at, (budget, rows) in enumerate(own.groupby("budget")):
-            y = rows["scheme"].map(names.index) + 0.5 * ((at + 0.5) / own["budget"].nunique() - 0.5)
-            half = rows[["change_low", "change_high"]].sub(rows["change"], axis=0).abs().fillna(0).T
-            colour = (ORANGE, BLUE, GREY)[at % 3]
-            axes.errorbar(
-                rows["change"].fillna(0), y, xerr=half, fmt="o", ms=4, color=colour, label=f"{budget} days"
-            )
-        axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.set_yticks(range(len(names)), names)
-        axes.set(
-            ylim=(len(names) - 0.5, -0.5), title=label(strategy), xlabel=f"Change in MAE from {names[0]}, %"
-        )
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure, (axes,) = panels(1, _CHART_INCHES, 1.3 + 0.32 * len(names))
+    for at, (_, rows) in enumerate(part.groupby("budget")):
+        y = rows["scheme"].map(names.index) + 0.5 * ((at + 0.5) / part["budget"].nunique() - 0.5)
+        style = {"color": (ORANGE, BLUE, GREY)[at % 3], "label": plural(rows["budget"].iloc[0], "sensor-day")}
+        axes.errorbar(rows["change"].fillna(0), y, xerr=_bars(rows, "change"), fmt="o", ms=4, **style)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_yticks(range(len(names)), names)
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=f'Change in error from "{names[0]}", %')
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
 def _curves(part: pd.DataFrame) -> Figure:
-    figure, grid = panels(part["strategy"].nunique(), 4.8, 3.4, 2, sharey=True)
-    for axes, (strategy, own) in zip(grid, part.groupby("strategy", sort=False), strict=True):
-        for (scheme, rows), colour in zip(own.groupby("scheme"), (BLUE, ORANGE), strict=False):
-            axes.plot(rows["budget"], rows["mae"], "o-", ms=4, color=colour, label=scheme)
-            axes.fill_between(
-                rows["budget"], rows["mae_low"], rows["mae_high"], color=colour, alpha=0.12, lw=0
-            )
-        axes.set(title=label(strategy), xlabel="Locations", ylabel="Test MAE")
-    grid[0].legend(frameon=False)
+    """No line crosses sizes that were not scored: between permanent networks, or to the last point."""
+    figure, (axes,) = panels(1, _CHART_INCHES, 3.6)
+    fixed, days = (
+        part[(part["scheme"] == "permanent") == which].sort_values("budget") for which in (True, False)
+    )
+    curve = days[:-1]
+    axes.plot(curve["budget"], curve["mae"], "o-", ms=3, color=BLUE, label="One day at each")
+    axes.fill_between(curve["budget"], curve["mae_low"], curve["mae_high"], color=BLUE, alpha=0.12, lw=0)
+    axes.errorbar(days["budget"][-1:], days["mae"][-1:], _bars(days[-1:], "mae"), fmt="o", ms=3, color=BLUE)
+    axes.errorbar(
+        fixed["budget"], fixed["mae"], _bars(fixed, "mae"), fmt="s", color=ORANGE, label="Permanent"
+    )
+    axes.set(xlabel="Locations", ylabel="Error (test MAE)", xscale="log")
+    ticks = sorted({*fixed["budget"], *(x for x in (100, 250) if 2 * x <= days["budget"].max())})
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.minorticks_off()
+    axes.legend(frameon=False)
     return figure
+
+
+def _bars(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    return rows[[f"{name}_low", f"{name}_high"]].sub(rows[name], axis=0).abs().fillna(0).T

@@ -7,6 +7,7 @@ import pytest
 
 from sensorplace import compare_temporary, make_policy, write_temporary
 from sensorplace.cities import split_city
+from sensorplace.reports.temporary_advice import temporary_answers
 from sensorplace.studies.temporary_statistics import equivalent_count, summarise_schemes
 from tests.oracles import plain_xgboost_mae, point_city, random_city, with_counts_scaled
 
@@ -73,9 +74,25 @@ def test_the_report_holds_every_comparison_and_keeps_a_name_as_text(study, tmp_p
     write_temporary(replace(study, city=replace(study.city, name="<b>x</b>")), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert "<b>x</b>" not in page
-    assert page.count("The study found that") == 5
+    assert page.count("the published study found") == 5
+    assert page.index("Spread the counts over the seasons") < page.index("summer worst")
     assert "5 permanent sensors equal" in page
     assert len(pd.read_csv(tmp_path / "results.csv")) == len(study.results)
+
+
+@pytest.mark.parametrize(
+    ("factor", "advised"),
+    [
+        (0.01, "count only on Tuesdays. With 28 sensor-days, that leaves"),
+        (100, "spread the counts over all days of the week. With 28 sensor-days, you get"),
+    ],
+)
+def test_the_advice_names_the_scheme_that_did_best_in_this_run(study, factor, advised):
+    results = study.results.assign(mae=np.where(study.results["scheme"] == "Tuesday", factor, 1.0))
+    answers = temporary_answers(replace(study, results=results))
+    (weekday,) = (answer for answer in answers if answer.startswith("Weekday"))
+    assert advised in weekday
+    assert ("99.0% less error" if factor < 1 else "9900.0% more error") in weekday
 
 
 def test_a_fortnight_skips_only_the_seasons():
