@@ -21,9 +21,8 @@ from sensorplace.arrays import IntArray
 from sensorplace.baselines import Random, VarianceReduction
 from sensorplace.cities import split_city
 from sensorplace.envs import Placement, play
-from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.model import Prior
-from sensorplace.planning.suspects import judge
+from sensorplace.planning.evidence import as_counted
 from sensorplace.planning.totals import kilometres
 from sensorplace.studies.statistics import interval
 
@@ -80,14 +79,13 @@ def answered(city: City, prior: Prior, sensors: IntArray, scored: IntArray) -> R
 
 
 def audited(city: City, prior: Prior, sensors: IntArray, rng: np.random.Generator) -> Row:
-    """By the test behind `audit`, which spares working out each sensor's worth."""
     busy = sensors[city.counts[sensors, 0] >= np.nanquantile(city.counts, BUSY)]
     found = []
     for dead in rng.permutation(busy)[:DEAD_TRIALS]:
         broken = counted_at(city, sensors)
         broken.counts[dead] = 0
-        model = prior.fit(Readings.of(broken, sensors))
-        found.append(dead in model.profile.sensors[judge(broken, prior.kernel(city.streets), model).suspect])
+        evidence = as_counted(prior, broken.with_counts(broken.counts))
+        found.append(not evidence.city.counted[dead])
     return {"dead_found": np.mean(found) if found else np.nan}
 
 
@@ -128,7 +126,7 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
         "The same for the leave-one-out error": (rows["left_out"].between(1 / CLOSE, CLOSE), min),
         "Error of the whole network's total, K = 50": ((rows["total"] - 1).abs()[rows["k"] == 50], max),
         "True total in the range": (rows["total_covered"], min),
-        "`audit`: dead counters found, busiest quarter of streets": (rows["dead_found"], min),
+        "Dead counters left out, busiest quarter of streets": (rows["dead_found"], min),
         "Sound counters marked": (rows["marked"], max),
     }
     table = []

@@ -6,8 +6,16 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli.constraints import option_groups
-from sensorplace.cli.options import CityArgument, CountOptions, Counts, IdColumn, Mode, PriorFile
-from sensorplace.cli.outputs import require_new_output
+from sensorplace.cli.options import (
+    CityArgument,
+    CountOptions,
+    Counts,
+    IdColumn,
+    Mode,
+    PriorFile,
+    ProxyOptions,
+    print_reading,
+)
 
 
 @option_groups
@@ -22,14 +30,18 @@ def audit(
     id_column: IdColumn = None,
     *,
     reading: CountOptions,
+    proxy: ProxyOptions,
 ) -> None:
     """Find the counters that look wrong, and say what each one is worth."""
     from sensorplace.planning import auditing
     from sensorplace.reading.load import load_counted
     from sensorplace.reports.audit_report import SUFFIXES, audit_summary, write_audit
-    from sensorplace.reports.tables import page_beside
+    from sensorplace.reports.tables import page_beside, require_output
 
-    require_new_output(out, SUFFIXES, city, counts, reading.matches)
-    found = auditing.audit(load_counted(city, counts, mode, **reading.keys(id_column)), prior=prior)
+    require_output(out, SUFFIXES)
+    loaded = load_counted(city, counts, mode, proxy=proxy.setting(), **reading.keys(id_column))
+    print_reading(loaded, notes=False)
+    require_output(out, SUFFIXES, "audit")
+    found = auditing.audit(loaded, prior=prior)
     write_audit(found, out)
     print(*audit_summary(found), f"Wrote {out}, and its report {page_beside(out)}", sep="\n")

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli.constraints import ConstraintOptions, option_groups
-from sensorplace.cli.options import CityArgument, CountOptions, Mode, Seed, read_city
-from sensorplace.cli.outputs import require_new_output
+from sensorplace.cli.evidence import PlanOptions
+from sensorplace.cli.options import CityArgument, CountOptions, Mode, ProxyOptions, Seed, print_reading
 from sensorplace.errors import InputError
 
 
@@ -52,16 +52,18 @@ def schedule(
         Path | None,
         typer.Option(help="The campaign's counts so far, as for estimate. --days are then the days left."),
     ] = None,
+    planning: PlanOptions,
     reading: CountOptions,
+    proxy: ProxyOptions,
 ) -> None:
     """Plan where and when portable counters count. Needs no counts."""
     from sensorplace.planning import scheduling
     from sensorplace.planning.placing import DEFAULT_STRATEGY
     from sensorplace.planning.timetable import Fieldwork
     from sensorplace.reports.schedule_report import SUFFIXES, schedule_summary, write_schedule
-    from sensorplace.reports.tables import page_beside
+    from sensorplace.reports.tables import page_beside, require_output
 
-    require_new_output(out, SUFFIXES, city, limits.existing, limits.exclude, counts, reading.matches)
+    require_output(out, SUFFIXES)
     work = Fieldwork(
         start=start,
         end=end,
@@ -72,8 +74,10 @@ def schedule(
         avoid=[date for piece in _pieces(avoid) for date in _dates(piece)],
         holidays=holidays,
     )
-    loaded = read_city(city, mode=mode)
+    loaded, known = planning.read(city, counts, mode, reading, proxy, limits.id_column)
+    print_reading(loaded)
     existing, constraints = limits.read(loaded)
+    require_output(out, SUFFIXES, "schedule")
     chosen = DEFAULT_STRATEGY if strategy is None else strategy
     made = scheduling.schedule(
         loaded,
@@ -84,7 +88,7 @@ def schedule(
         existing=existing,
         constraints=constraints,
         seed=seed,
-        counts=reading.so_far(loaded, counts, limits.id_column),
+        **known,
     )
     write_schedule(made, out)
     print(*schedule_summary(made), sep="\n")

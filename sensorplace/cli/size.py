@@ -7,8 +7,16 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli.constraints import ConstraintOptions, option_groups
-from sensorplace.cli.options import CityArgument, CountOptions, Mode, PriorFile, Seed
-from sensorplace.cli.outputs import require_new_output
+from sensorplace.cli.evidence import PlanOptions
+from sensorplace.cli.options import (
+    CityArgument,
+    CountOptions,
+    Mode,
+    PriorFile,
+    ProxyOptions,
+    Seed,
+    print_reading,
+)
 from sensorplace.errors import InputError
 
 
@@ -22,35 +30,37 @@ def size(
     ] = None,
     counts: Annotated[
         Path | None,
-        typer.Option(help="The counts so far, as for estimate. Their segments are existing sensors."),
+        typer.Option(help="The counts so far, as for estimate. Those that go on are existing sensors."),
     ] = None,
     prior: PriorFile = "prior",
     *,
     limits: ConstraintOptions,
+    planning: PlanOptions,
     reading: CountOptions,
+    proxy: ProxyOptions,
     seed: Seed = 0,
     mode: Mode = None,
 ) -> None:
     """Show the error to expect with each number of sensors, as a table and a chart. Needs no counts."""
     from sensorplace.planning import sizing
-    from sensorplace.reading.load import load_city
     from sensorplace.reports.size_report import SUFFIXES, sizing_summary, write_sizing
-    from sensorplace.reports.tables import page_beside
+    from sensorplace.reports.tables import page_beside, require_output
 
-    require_new_output(out, SUFFIXES, city, counts, limits.existing, limits.exclude, reading.matches)
+    require_output(out, SUFFIXES)
     share = None if target is None else _share(target)
-    loaded = load_city(city, mode=mode)
-    so_far = reading.so_far(loaded, counts, limits.id_column)
+    loaded, known = planning.read(city, counts, mode, reading, proxy, limits.id_column)
+    print_reading(loaded, notes=False)
     existing, constraints = limits.read(loaded)
+    require_output(out, SUFFIXES, "size")
     curve = sizing.size(
         loaded,
         up_to,
-        counts=so_far,
         existing=existing,
         constraints=constraints,
         target=share,
         prior=prior,
         seed=seed,
+        **known,
     )
     write_sizing(curve, out)
     print(*sizing_summary(curve), f"Wrote {out}, and its chart {page_beside(out)}", sep="\n")

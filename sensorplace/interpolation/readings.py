@@ -22,7 +22,7 @@ class Readings:
     def of(cls, city: City, sensors: Sequence[int] | IntArray) -> "Readings":
         """Every count of `sensors`, sorted, so that no fit depends on the order in which they came."""
         rows = np.unique(np.asarray(sensors, dtype=np.int64))
-        return cls.from_rows(city.streets, rows, city.counts[rows])
+        return cls.from_rows(city.streets, rows, city.counts_of(rows))
 
     @classmethod
     def from_rows(cls, streets: Streets, segments: IntArray, counts: FloatArray) -> "Readings":

@@ -1,26 +1,29 @@
 """Whether each counter can be trusted, and what it is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from sensorplace.arrays import FloatArray, even_sample
-from sensorplace.cities import City, Streets
+from sensorplace.arrays import FloatArray, IntArray, even_sample
+from sensorplace.cities import City
 from sensorplace.display import Mapped
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.covariance import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
 from sensorplace.interpolation.prior.model import make_prior
-from sensorplace.planning.evidence import counted_city, prior_notes
+from sensorplace.interpolation.prior.time_of_day import day_numbers
+from sensorplace.planning.evidence import Evidence, as_usual, has_steps, prior_notes
 from sensorplace.planning.jumps import FEWEST_DAYS, FEWEST_SENSORS, Jump
-from sensorplace.planning.outlook import LogNormals, outlook_of
+from sensorplace.planning.periods import mode_and_unit
 from sensorplace.planning.sites import site_table
+from sensorplace.planning.sources import read_sources, require_counts
 from sensorplace.planning.suspects import Verdicts, judge
+from sensorplace.processes import one_blas_thread
 from sensorplace.reading.load import CitySource
 from sensorplace.words import plural
 
@@ -37,15 +40,19 @@ class Audit(Mapped):
     """Counts against what the other counts predict.
 
     Attributes:
-        table: one row a sensor. `count` is its mean count, and `expected` what the others predict for the
+        table: one row a `counter`. `count` is its mean count, and `expected` what the others predict for the
             same times, from `low` to `high` 8 times in 10. `suspect` comes with a `reason`, and `changed_on`
             is the day on which its level jumps. `worth` is how much the mean absolute error over the city's
             segments would rise without it. A suspect's worth is that of a sound counter in its place.
+            Counters on one segment share its worth.
+        outages: what was left out as dead: counter, segment_id, from, to and cause, with `share_worked`, the
+            share of its days on which that counter worked.
     """
 
     city: City
     table: pd.DataFrame
     notes: Sequence[str]
+    outages: pd.DataFrame
 
     def _headline(self) -> str:
         sensors, suspects = plural(len(self.table), "sensor"), plural(self.table["suspect"].sum(), "suspect")
@@ -55,7 +62,7 @@ class Audit(Mapped):
         return self.table
 
     def _places(self) -> gpd.GeoSeries:
-        return self.city.streets.geometry[self.city.counted]
+        return self.city.streets.geometry.iloc[self.city.rows_of(self.table["segment_id"].tolist())]
 
     def _backdrop(self) -> gpd.GeoSeries:
         return self.city.streets.geometry
@@ -64,64 +71,106 @@ class Audit(Mapped):
         """Draw the counted segments on a map, with a cross on each suspect."""
         ax, suspect = super().plot(ax, column, **style), self.table["suspect"].to_numpy()
         if suspect.any():
-            x, y = self.city.streets.positions[self.city.counted][suspect].T
+            x, y = self.city.streets.positions[
+                self.city.rows_of(self.table["segment_id"][suspect].tolist())
+            ].T
             ax.scatter(x, y, marker="X", color="#d55e00", zorder=3, label="Looks wrong")
             if column is None:
                 ax.legend(frameon=False)
         return ax
 
 
-def audit(city: CitySource, counts: Any = None, *, prior: Any = "prior") -> Audit:
+@one_blas_thread()
+def audit(city: CitySource, counts: Any = None, *, prior: Any = "prior", proxy: Any = None) -> Audit:
     """Compare each count with what the others predict, mark the suspects, and give each sensor's worth.
 
     Args:
         city: a `City`, or anything that `load_city` takes.
         counts: a file or data frame (segment_id, count and perhaps time) to use in place of the city's own.
         prior: the built-in prior, or a prior's file.
+        proxy: another source's volumes, as `load_city` takes them.
 
     Returns:
-        The audit. Its `table` has segment_id, count, expected, suspect, worth and reason for each sensor.
+        The audit. Its `table` has segment_id, count, expected, suspect, worth and reason for each counter.
 
     Examples:
         >>> counts = pd.DataFrame({"segment_id": range(0, 200, 10), "count": [0] + [900] * 19})
         >>> audit("demo:200", counts).table.query("suspect")["segment_id"].tolist()
         ['0']
     """
-    prior, city = make_prior(prior), counted_city(city, counts, "to audit")
-    streets, sensors = city.streets, np.flatnonzero(city.counted)
-    if len(sensors) < 2:
+    prior, given = make_prior(prior), read_sources(city, counts, proxy=proxy)[0]
+    require_counts(given, "to audit")
+    if given.counted.sum() < 2:
         raise InputError(
-            f"{city.name} has counts on 1 segment, and an audit compares counts. Give 2 or more."
+            f"{given.name} has counts on 1 segment, and an audit compares counts. Give 2 or more."
         )
-    kernel, readings = prior.kernel(streets), Readings.of(city, sensors)
-    model = prior.fit(readings)
-    verdicts = judge(city, kernel, model)
-    place, steps = np.searchsorted(sensors, readings.segments), np.bincount(readings.segments)[sensors]
-    share = np.bincount(place, model.profile.factors[readings.times]) / steps  # of a volume, at their times
-    if (wrong := verdicts.contradicted[place]).any():
-        repaired = np.outer(verdicts.expected(), model.profile.factors)[place, readings.times]
-        model = prior.fit(
-            Readings(streets, readings.segments, readings.times, np.where(wrong, repaired, readings.counts))
-        )
+    evidence = as_usual(prior, given)
+    city, verdicts, outages = evidence.counted, judge(evidence), _outages(evidence.counted)
+    reasons, changed = _reasons(verdicts), {at: jump.day for at, jump in verdicts.jumps.items()}
+    verdicts = _with_dead(verdicts, given, outages)
+    reasons += [""] * (len(verdicts.counters) - len(reasons))
+    for name, own in outages.groupby("counter", sort=False):
+        for at in np.flatnonzero(verdicts.counters == name).tolist():
+            reasons[at] = f"{_outage_in_words(own, verdicts.volumes[at])} {reasons[at]}".strip()
+            if own["share_worked"].iloc[0] > 0:
+                changed[at] = pd.Timestamp(own["from"].iloc[0])
 
-    sites = site_table(city, sensors)
+    sites, scale = site_table(city, verdicts.segments), verdicts.scale
     table = pd.DataFrame(
         {
             "segment_id": sites["segment_id"],
-            "count": (np.bincount(place, readings.counts) / steps).round(2),
-            "expected": (share * verdicts.expected()).round(2),
-            "suspect": verdicts.suspect,
-            "worth": [float(f"{x:.4g}") for x in _worth(streets, model, outlook_of(model, kernel, streets))],
-            "reason": _reasons(verdicts),
-            "low": (share * verdicts.expected(-Z_80)).round(2),
-            "high": (share * verdicts.expected(Z_80)).round(2),
-            "changed_on": [
-                f"{verdicts.jumps[at].day:%Y-%m-%d}" if at in verdicts.jumps else "" for at in sites.index
-            ],
+            "count": (scale * verdicts.volumes).round(2),
+            "expected": (scale * verdicts.expected()).round(2),
+            "suspect": [bool(each) for each in reasons],
+            "worth": [float(f"{x:.4g}") for x in _worth(evidence, verdicts)],
+            "reason": reasons,
+            "low": (scale * verdicts.expected(-Z_80)).round(2),
+            "high": (scale * verdicts.expected(Z_80)).round(2),
+            "changed_on": [f"{changed[at]:%Y-%m-%d}" if at in changed else "" for at in sites.index],
             **{name: sites[name] for name in ("name", "lon", "lat")},
+            "counter": verdicts.counters,
+            **mode_and_unit(city),
         }
     )
-    return Audit(city, table, [*city.notes, *_limits(city), *prior_notes(prior, streets)])
+    table = table.iloc[np.argsort(verdicts.segments, kind="stable")].reset_index(drop=True)
+    return Audit(city, table, [*city.notes, *_limits(city), *prior_notes(prior, city.streets)], outages)
+
+
+def _outages(city: City) -> pd.DataFrame:
+    """The city's, with ISO dates. A day that an outage touches is no day on which its counter worked."""
+    outages, counters, times = city.outages.copy(), city.counters, city.streets.times
+    first, last = (pd.to_datetime(outages[end]) for end in ("from", "to"))
+    outages["share_worked"] = 0.0
+    for name, own in outages.dropna(subset="from").groupby("counter"):
+        spans = zip(day_numbers(first[own.index]), day_numbers(last[own.index]), strict=True)
+        out = np.unique(np.concatenate([np.arange(start, end + 1) for start, end in spans]))
+        seen = ~np.isnan(counters.values[counters.names == name]).all(axis=0)
+        worked = 0 if times is None else len(np.setdiff1d(day_numbers(times[seen]), out))
+        outages.loc[own.index, "share_worked"] = round(worked / (worked + len(out)), 3)
+    outages["from"], outages["to"] = (each.dt.strftime("%Y-%m-%d").fillna("") for each in (first, last))
+    return outages.sort_values(["counter", "from"], kind="stable", ignore_index=True)
+
+
+def _with_dead(verdicts: Verdicts, given: City, outages: pd.DataFrame) -> Verdicts:
+    """With an entry for each counter that was left out whole, which holds what it read."""
+    dead = outages[~outages["counter"].isin(verdicts.counters)].drop_duplicates(["counter", "segment_id"])
+    rows, counters = np.array(given.rows_of(dead["segment_id"].tolist()), np.int64), given.counters
+    if not len(rows):
+        return verdicts
+    read = dict(zip(counters.names, np.nanmean(counters.values, axis=1), strict=True))
+    logs, variance = verdicts.process.predict(rows, spread=True)
+    more = {"counters": dead["counter"], "segments": rows, "logs": logs, "variance": variance + 1e-9}
+    more |= {"volumes": [read.get(name, 0.0) for name in dead["counter"]], "scale": np.ones(len(rows))}
+    return replace(verdicts, **{key: np.append(getattr(verdicts, key), x) for key, x in more.items()})
+
+
+def _outage_in_words(own: pd.DataFrame, volume: float) -> str:
+    first, last, worked = own.iloc[0][["from", "to", "share_worked"]]
+    if not worked:
+        return f"It reads {'next to nothing' if volume else '0'} where the others predict traffic."
+    when = f"on {first}" if first == last else f"from {first} to {last}"
+    more = f", and {plural(len(own) - 1, 'more time')}" * (len(own) > 1)
+    return f"It read next to nothing {when}{more}. It worked on {min(worked, 0.99):.0%} of its days."
 
 
 def _reasons(verdicts: Verdicts) -> list[str]:
@@ -152,24 +201,42 @@ def _jump_in_words(jump: Jump) -> str:
     return f"On {jump.day:%Y-%m-%d} its level {change}, unlike the others'."
 
 
-def _worth(streets: Streets, model: PriorModel, outlook: LogNormals) -> FloatArray:
-    """The rise in the expected absolute error, as a mean over the open segments.
+def _worth(evidence: Evidence, verdicts: Verdicts) -> FloatArray:
+    """Each counter's, in a belief where the others' prediction stands in for every count that is wrong."""
+    sensors, place = np.unique(verdicts.segments, return_inverse=True)
+    profile, sound = (
+        evidence.model.profile,
+        ~verdicts.contradicted & np.isin(verdicts.segments, evidence.model.profile.sensors),
+    )
+    if not sound.all():
+        volumes = np.bincount(place, np.where(sound, verdicts.volumes, verdicts.expected())) / np.bincount(
+            place
+        )
+        noise = pd.Series(profile.noise_variance, profile.sensors).reindex(sensors, fill_value=0).to_numpy()
+        profile = replace(profile, sensors=sensors, volumes=volumes, noise_variance=noise)
+        readings = Readings.of(evidence.city, evidence.model.profile.sensors)
+        evidence = replace(evidence, model=PriorModel(evidence.prior, readings, profile))
+    return np.asarray((_rises(evidence, sensors) / np.bincount(place))[place])
+
+
+def _rises(evidence: Evidence, sensors: IntArray) -> FloatArray:
+    """The rise in the expected absolute error without each sensor, as a mean over the open segments.
 
     With P the sensors' precision and c_i their covariance with segment i, leaving sensor k out adds
     (P c_i)_k^2 / P_kk to that segment's variance, and gives its own segment the variance 1 / P_kk.
     """
-    sensors = model.profile.sensors
+    streets, model, error = evidence.city.streets, evidence.model, evidence.error
     others = np.setdiff1d(np.flatnonzero(~streets.closed), sensors)
     points = others[even_sample(len(others), _DEMAND_POINTS)]
     rises, rows = np.zeros(len(sensors)), np.append(sensors, points)
     for inside, near, belief in model.process.tiles(rows):
         own, asked = inside[inside < len(sensors)], rows[inside[inside >= len(sensors)]]
-        rises[own] += outlook.errors_at(sensors[own], belief.left_out()[1][np.searchsorted(near, own)])
+        rises[own] += error.errors_at(sensors[own], belief.left_out()[1][np.searchsorted(near, own)])
         if len(asked):
-            precision, now = belief.precision(), outlook.variance[asked]
+            precision, now = belief.precision(), error.variance[asked]
             across = belief.kernel.covariance(belief.sensors, asked) + LEVEL_VARIANCE
             added = (precision @ across) ** 2 / np.diag(precision)[:, None]
-            more = outlook.errors_at(asked, now + added) - outlook.errors_at(asked, now)
+            more = error.errors_at(asked, now + added) - error.errors_at(asked, now)
             rises[near] += more.sum(axis=1) * len(others) / len(points)
     return np.asarray(rises / (len(others) + len(sensors)))
 
@@ -178,7 +245,12 @@ def _limits(city: City) -> list[str]:
     notes, sensors, times = [], int(city.counted.sum()), city.streets.times
     if sensors < RELIABLE_SENSORS:
         notes.append(f"With {sensors} sensors only gross faults show. It takes about {RELIABLE_SENSORS}.")
-    if times is None or sensors < FEWEST_SENSORS or times.normalize().nunique() < 2 * FEWEST_DAYS:
+    if (
+        times is None
+        or not has_steps(city)
+        or sensors < FEWEST_SENSORS
+        or times.normalize().nunique() < 2 * FEWEST_DAYS
+    ):
         notes.append(
             f"Jumps in a counter's level were not looked for. That takes {FEWEST_SENSORS} sensors with "
             f"counts on the same {2 * FEWEST_DAYS} days or more."

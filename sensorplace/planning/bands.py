@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Interpolator, Readings
-from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
+from sensorplace.interpolation.prior.drift import Z_80
 from sensorplace.interpolation.prior.temporal import floor_of
+from sensorplace.planning.evidence import Evidence
+from sensorplace.planning.periods import last_counted, mode_and_unit
+from sensorplace.planning.sites import street_names
 from sensorplace.progress import progress
 
 MOST_REFITS = 40
@@ -27,19 +30,27 @@ class Bands(NamedTuple):
     guesses: FloatArray  # (tried, J): what the others made of them
 
 
-def prior_bands(
-    model: PriorModel, predicted: tuple[FloatArray, ...], closed: BoolArray, yearly: bool
-) -> Bands:
-    """`predicted` is the mean and variance of every segment's log(volume + floor)."""
-    profile, sides = model.profile, np.array([[0], [-Z_80], [Z_80]])
-    factor, noise_variance = (
-        (profile.year, profile.year_noise_variance) if yearly else (1.0, profile.noise_variance)
-    )
-    deviations = model.process.interval_scale * np.sqrt(predicted[1])
-    volumes = (np.exp(predicted[0] + sides * deviations) - model.process.floor).clip(0)
-    means = rounded((volumes * ~closed).astype(np.float32) * np.float32(factor))
-    means[:, profile.sensors] = factor * profile.volumes * np.exp(sides * np.sqrt(noise_variance))
-    return Bands(tuple(means), model.intervals, profile.sensors, model.left_out())
+def prior_bands(evidence: Evidence) -> Bands:
+    model = evidence.model
+    return Bands(mean_band(evidence), model.intervals, model.profile.sensors, model.left_out())
+
+
+def mean_band(evidence: Evidence) -> Band:
+    """A segment that was counted in the time of the estimate keeps its own volume.
+
+    An older count is weighed against the other streets', as any observation with noise is.
+    """
+    (logs, variance), annual = evidence.predicted, evidence.annual
+    process, profile, sides = evidence.model.process, evidence.model.profile, np.array([[0], [-Z_80], [Z_80]])
+    sensors, own = profile.sensors, profile.noise_variance if annual is None else annual.own_variance
+    spread = process.interval_scale**2 * variance + evidence.shared_variance
+    # At a sensor the belief's variance follows the count's noise, so it needs no scale.
+    spread[sensors] = variance[sensors] + own - profile.noise_variance
+    volumes = (np.exp(logs + sides * np.sqrt(spread.clip(0))) - process.floor).clip(0)
+    means = rounded(volumes * ~evidence.city.streets.closed)
+    current = np.ones(len(sensors), bool) if annual is None else annual.current
+    means[:, sensors[current]] = (profile.volumes * np.exp(sides * np.sqrt(own)))[:, current]
+    return tuple(means)
 
 
 def refitted_bands(fitter: Interpolator, city: City, readings: Readings) -> Bands:
@@ -74,13 +85,17 @@ def _refits(fitter: Interpolator, readings: Readings, sensors: IntArray) -> tupl
     return tried, np.vstack(guesses)
 
 
-def segment_table(city: City, bands: Bands, means: FloatArray) -> pd.DataFrame:
+def segment_table(evidence: Evidence, bands: Bands) -> pd.DataFrame:
+    city, counted = evidence.city, evidence.counted
     estimate, low, high = (each.astype(np.float32) for each in bands.means)
     table = pd.DataFrame({"segment_id": city.streets.ids, "estimate": estimate, "low": low, "high": high})
     table["measured"] = city.counted
-    if city.streets.times is not None:
-        table["counted_steps"] = (~np.isnan(city.counts)).sum(axis=1)
-    return table.assign(mean=np.where(city.counted, estimate, rounded(means)))
+    if counted.streets.times is not None:
+        rows, table["counted_steps"] = np.flatnonzero(counted.counted), 0
+        table.loc[rows, "counted_steps"] = (~np.isnan(counted.counts_of(rows))).sum(axis=1)
+    table["mean"] = np.where(city.counted, estimate, rounded(evidence.error.mean))
+    names = street_names(city).to_numpy()
+    return table.assign(name=names, last_counted=last_counted(evidence), **mode_and_unit(city))
 
 
 def step_table(city: City, bands: Bands, means: FloatArray, factors: FloatArray) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,21 +10,26 @@ import pandas as pd
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import City
+from sensorplace.cities.description import COUNTED
 from sensorplace.display import Mapped
-from sensorplace.envs.temporary import Days
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation import Readings, make_interpolator
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
+from sensorplace.interpolation.prior.time_periods import FACTOR_COLUMNS, is_dated
 from sensorplace.planning.bands import prior_bands, refitted_bands, segment_table, step_table
-from sensorplace.planning.evidence import counted_city, prior_notes
-from sensorplace.planning.outlook import outlook_of
+from sensorplace.planning.evidence import Evidence, as_counted, has_steps, in_year, prior_notes, usual_per
+from sensorplace.planning.evidence import Per as Per
+from sensorplace.planning.expected_error import error_range
+from sensorplace.planning.factor_table import read_factors
+from sensorplace.planning.periods import factor_notes, mode_and_unit, time_in_words, unit_in
+from sensorplace.planning.sources import read_sources, require_counts
 from sensorplace.planning.suspects import judge, warning
 from sensorplace.planning.totals import districts_of, total_notes, total_table
 from sensorplace.processes import one_blas_thread
 from sensorplace.reading.load import CitySource
+from sensorplace.storage import recording_inputs
 from sensorplace.words import plural
 
-Per = Literal["step", "mean", "year"]
 TRUSTED_SENSORS = 20  # with fewer, a leave-one-out error is itself off by a third or more
 MOST_ROWS = 30_000_000
 
@@ -49,12 +54,19 @@ class Estimates(Mapped):
     Attributes:
         table: segment_id, time (for `per="step"`), estimate, low, high, measured and mean. `estimate` is a
             median, and has the least absolute error. `mean` is the expected value, and is the one to add up.
+            Without times it also has name, last_counted, mode and unit.
         means: one row a segment, in the city's order. It is `table` itself unless that has times.
+        quantity: what is estimated, such as "bicycles per day, on an average day of 2026".
+        year: the one whose average day is estimated, if any.
         totals: district (`all` for the city), vehicle_km, low and high, for a mean time step of the counts.
-            NaN where the segments are points.
+            NaN where the segments are points. `error` is `expected_mae` there, over the mean volume.
         expected_mae: the mean absolute error to expect in `table`, on the open segments without a sensor.
             NaN if there are none.
-        suspects: the IDs of the counters that look wrong. `audit` says why.
+        expected_mae_range: the true one lies between these two 8 times in 10.
+        suspects: the counters that look wrong or are dead, by name or segment ID. `audit` says why.
+        outages: counter, segment_id, from, to and cause of what was left out as dead.
+        factors: kind (year, month, weekday, date or hour), period, factor and source (local, borrowed, given
+            or assumed) of each factor behind an annual average. A count times its factors is that average.
     """
 
     _coloured_by = "estimate"
@@ -63,12 +75,18 @@ class Estimates(Mapped):
     table: pd.DataFrame
     means: pd.DataFrame
     per: Per
+    quantity: str
+    year: int | None
     interpolator: str
     left_out: LeftOut
     notes: Sequence[str]
     totals: pd.DataFrame
     expected_mae: float
+    expected_mae_range: tuple[float, float]
     suspects: Sequence[str]
+    suspect_rows: Sequence[int]
+    outages: pd.DataFrame
+    factors: pd.DataFrame
 
     def _headline(self) -> str:
         measured = int(self.city.counted.sum())
@@ -88,25 +106,34 @@ def estimate(
     city: CitySource,
     counts: Any = None,
     *,
-    per: Per = "step",
+    per: Per | None = None,
     interpolator: Any = "prior",
     district: str | None = None,
     drop_suspects: bool = False,
+    year: int | None = None,
+    history: Any = None,
+    factors: Any = None,
+    proxy: Any = None,
 ) -> Estimates:
-    """Estimate every segment, with an 80% interval. Counts are kept as they are, and marked.
+    """Estimate every segment, with an 80% interval. Dead counters and outages are left out, and listed.
 
     Args:
         city: a `City`, or anything that `load_city` takes.
-        counts: a file or data frame (segment_id, count and perhaps time) to use in place of the city's own.
+        counts: a file or data frame to use in place of the city's own: segment_id, count, and perhaps time,
+            year, or start_date and end_date.
         per: `step` for each time step, `mean` for the mean over them, or `year` for the mean time step of
-            an average day of the year. A mean corrects for the times at which a sensor did not count.
-        interpolator: a name, a prior's file, or an interpolator. With one that is no prior, `mean`,
-            `totals`, `expected_mae` and `suspects` rest on the built-in prior.
+            an average day of the year. By default `year` for short counts and annual means, and else `step`.
+        interpolator: a name, a prior's file, or an interpolator. With one that is no prior, annual averages,
+            `mean`, `totals`, `expected_mae` and `suspects` rest on the built-in prior.
         district: the column with each segment's district, for `totals`. By default one called district.
-        drop_suspects: leave out the counters that look wrong, and estimate their segments too.
+        drop_suspects: also leave out the counters that read far more or less than the others predict.
+        year: the year to estimate. By default the latest that was counted.
+        history: a second table, of earlier counts.
+        factors: a file or data frame of an agency's own factors: month, weekday and factor.
+        proxy: another source's volumes, as `load_city` takes them.
 
     Returns:
-        The estimates, with `table`, `totals`, `expected_mae`, `suspects` and `notes`.
+        The estimates, with `table`, `totals`, `expected_mae`, `factors`, `outages` and `notes`.
 
     Examples:
         >>> counts = pd.DataFrame({"segment_id": ["3", "40", "77"], "count": [900, 150, 4200]})
@@ -114,67 +141,112 @@ def estimate(
         >>> int(found.table["measured"].sum()), found.totals["district"][0]
         (3, 'all')
     """
-    if per not in ("step", "mean", "year"):
-        raise InputError(f'Unknown per "{per}". {choices(per, ("step", "mean", "year"))}')
     fitter = make_interpolator(interpolator)
     prior = fitter if isinstance(fitter, Prior) else shipped_prior()
-    if per == "year" and prior is not fitter:
-        raise InputError(f"{fitter.name} knows nothing of the days that were not counted. Use prior.")
-    city = counted_city(city, counts, "to estimate from", dated=per == "year")
-    streets, districts = city.streets, districts_of(city, district)
-    if streets.times is None:
-        per = "mean"
-    if per == "step" and city.counts.size > MOST_ROWS:
-        raise InputError(
-            f"{len(streets):,} segments at {streets.time_steps:,} time steps make {city.counts.size:,} rows, "
-            f"and the limit is {MOST_ROWS:,}. Use --per mean, or the counts of a shorter period."
+    city, so_far, earlier = read_sources(city, counts, history, proxy, own=True)
+    require_counts(earlier or city, "to estimate from")
+    with recording_inputs() as files:
+        given = None if factors is None else read_factors(factors)
+    per, notes = _per(
+        so_far or earlier or city, per, {"--year": year, "--history": history, "--factors": factors}
+    )
+    districts = districts_of(city, district)
+
+    def believed(so_far: City | None, earlier: City | None) -> Evidence:
+        return (
+            in_year(prior, so_far, earlier, year, given)
+            if per == "year"
+            else as_counted(prior, so_far or city)
         )
 
-    kernel, readings = prior.kernel(streets), Readings.of(city, np.flatnonzero(city.counted))
-    model = prior.fit(readings)
-    suspects = model.profile.sensors[judge(city, kernel, model).suspect]
-    if drop_suspects and len(suspects):
-        city = _without(city, suspects)
-        model = prior.fit(readings := Readings.of(city, np.flatnonzero(city.counted)))
-    predicted = model.process.predict(np.arange(len(streets)), spread=True)
+    evidence = believed(so_far, earlier)
+    verdicts, outages = judge(evidence), evidence.city.outages
+    odd, names = verdicts.segments[verdicts.suspect], verdicts.names
+    if drop_suspects and len(odd):
+        if verdicts.suspect.all():
+            raise InputError("Every counter looks wrong, so none would be left. Leave out --drop-suspects.")
+        sound = verdicts.segments[~verdicts.suspect]
+        evidence = believed(*(_without(each, names, sound) for each in (so_far, earlier)))
+    city, model, error = evidence.city, evidence.model, evidence.error
+    streets = city.streets
     if prior is fitter:
-        bands = prior_bands(model, predicted, streets.closed, per == "year")
+        bands = prior_bands(evidence)
     else:
-        bands = refitted_bands(fitter, city, readings)
-
-    outlook = outlook_of(model, kernel, streets, predicted)
-    factor = model.profile.year if per == "year" else 1.0
-    means = segment_table(city, bands, factor * outlook.mean)
-    table = step_table(city, bands, outlook.mean, model.profile.factors) if per == "step" else means
-    totals = total_table(streets, districts, means["mean"].to_numpy(float), outlook, model, factor)
-    errors = outlook.errors_of(bands.means[0] / factor, model.step_variance if per == "step" else 0.0)
-    errors = factor * errors[~city.counted & ~streets.closed]
-    expected_mae = float(errors.mean()) if len(errors) else np.nan
-
-    ids = streets.ids[suspects].tolist()
-    notes = [*city.notes, *warning(ids, drop_suspects), *total_notes(streets), *prior_notes(prior, streets)]
-    if prior is not fitter:
+        bands = refitted_bands(fitter, city, Readings.of(city, np.flatnonzero(city.counted)))
         notes.append(f"The means, totals and expected error rest on the prior, not on {fitter.name}.")
-    if per != "year" and _is_campaign(city):
-        notes.append("Most sensors counted for a few days only. For means over a year, use --per year.")
-    left_out = _left_out(city.counts[bands.tried], bands.guesses)
-    return Estimates(city, table, means, per, fitter.name, left_out, notes, totals, expected_mae, ids)
+
+    means = segment_table(evidence, bands)
+    table = step_table(city, bands, error.mean, model.profile.factors) if per == "step" else means
+    totals = total_table(
+        streets, districts, means["mean"].to_numpy(float), error, model, evidence.shared_variance
+    )
+    variance = evidence.shared_variance + (model.step_variance if per == "step" else 0.0)
+    errors, unmeasured = error.errors_of(bands.means[0], variance), ~city.counted & ~streets.closed
+    expected_mae = float(errors[unmeasured].mean()) if unmeasured.any() else np.nan
+    shares = _error_shares(districts, errors * unmeasured, error.mean * unmeasured)
+    dead = outages[~outages["counter"].isin(evidence.counted.counters.names)]
+    notes = [*city.notes, *warning(names, drop_suspects), *notes, *factor_notes(evidence)]
+    measure = f"{COUNTED[streets.mode]} {unit_in(city)}".strip()
+    return Estimates(
+        city=replace(city, files=(*city.files, *files)),
+        table=table,
+        means=means,
+        per=per,
+        quantity=", ".join(filter(None, (measure, time_in_words(evidence)))),
+        year=(evidence.annual.year or None) if evidence.annual else None,
+        interpolator=fitter.name,
+        left_out=_left_out(city.counts_of(bands.tried), bands.guesses),
+        notes=[*notes, *total_notes(streets), *prior_notes(prior, streets)],
+        totals=totals.assign(error=shares, **mode_and_unit(city)),
+        expected_mae=expected_mae,
+        expected_mae_range=error_range(expected_mae, error.counted),
+        suspects=list(dict.fromkeys([*dead["counter"], *names])),
+        suspect_rows=list(dict.fromkeys([*city.rows_of(dead["segment_id"].tolist()), *odd.tolist()])),
+        outages=outages,
+        factors=evidence.annual.factors if evidence.annual else pd.DataFrame(columns=FACTOR_COLUMNS),
+    )
 
 
-def _without(city: City, sensors: IntArray) -> City:
-    counts = city.counts.copy()
-    counts[sensors] = np.nan
-    if np.isnan(counts).all():
-        raise InputError("Every counter looks wrong, so none would be left. Leave out --drop-suspects.")
-    return replace(city, counts=counts)
+def _per(city: City, per: Per | None, for_a_year: dict[str, Any]) -> tuple[Per, list[str]]:
+    """What can be estimated, and any note on that. `for_a_year` are options that ask for annual averages."""
+    if per not in (None, "step", "mean", "year"):
+        raise InputError(f'Unknown per "{per}". {choices(per, ("step", "mean", "year"))}')
+    asked = [option for option, value in for_a_year.items() if value is not None]
+    if asked and per in ("step", "mean"):
+        raise InputError(f"{asked[0]} is for an average day of the year. Leave out --per {per}.")
+    usual, streets = usual_per(city), city.streets
+    per = per or ("year" if asked else usual)
+    if per == "year" and not is_dated(city) and "--history" not in asked:
+        if dates := city.columns.get("counts.dates"):
+            raise InputError(
+                f"The counts have dates in {dates}. Name the day of counting with --time-column."
+            )
+        return "mean", ["The counts have no dates, so they were not corrected to an average day of the year."]
+    if per == "step" and not has_steps(city):
+        per = "mean"
+    if per == "step" and (rows := len(streets) * streets.time_steps) > MOST_ROWS:
+        raise InputError(
+            f"{len(streets):,} segments at {streets.time_steps:,} time steps make {rows:,} rows, "
+            f"and the limit is {MOST_ROWS:,}. Use --per mean, or the counts of a shorter period."
+        )
+    short = "These are short counts or annual means. For an average day of the latest year, use --per year."
+    return per, [short] * (usual == "year" != per)
 
 
-def _is_campaign(city: City) -> bool:
-    """Whether the typical sensor counted on a week's dates at most, and on fewer than half of all."""
-    if city.streets.times is None:
-        return False
-    dates = Days(city).available[city.counted]
-    return bool(np.median(dates.sum(axis=1)) <= min(7, (dates.shape[1] - 1) / 2))
+def _without(city: City | None, suspects: list[str], sound: IntArray) -> City | None:
+    """With the counters that are no suspects, on the segments that have a `sound` one."""
+    if city is not None:
+        city = city.without_counters(suspects)
+        city = replace(city, counters=city.counters.keeping(np.isin(city.counters.segments, sound)))
+    return city if city is not None and city.counted.any() else None
+
+
+def _error_shares(
+    districts: list[tuple[str, IntArray]], errors: FloatArray, volumes: FloatArray
+) -> FloatArray:
+    """Each district's expected error over its mean volume."""
+    sums = np.array([(errors[rows].sum(), volumes[rows].sum()) for _, rows in districts])
+    return np.asarray(sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)).round(4)
 
 
 def _left_out(truth: FloatArray, guesses: FloatArray) -> LeftOut:

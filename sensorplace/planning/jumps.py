@@ -7,12 +7,14 @@ import pandas as pd
 from scipy.ndimage import median_filter
 
 from sensorplace.arrays import FloatArray
-from sensorplace.interpolation.prior.temporal import TemporalProfile
 
 FEWEST_SENSORS = 3  # on one day, to tell which of them changed
 FEWEST_DAYS, MOST_DAYS = 3, 28  # compared on each side of a jump
 SMALLEST_JUMP = 1.5  # as a factor, up or down
-CLEAR_JUMP = 5.0  # standard errors
+CLEAR_JUMP = 6.0  # standard errors of a mean; those of a median are a quarter larger
+FEWEST_WEEKS = 2  # that show a counter's own weekly pattern
+# A change is real if so many of the nearest counters show this part of it.
+NEIGHBOURS, NEIGHBOUR_METRES, SHARING_NEIGHBOURS, SHARED_PART = 5, 1000, 2, 0.4
 DEAD_SHARE = 0.02  # of a counter's usual day: less than this is nothing
 _PSEUDO_COUNT = 1.0  # vehicles added to a day before its log is taken
 _SD_PER_MAD = 1.4826
@@ -23,37 +25,62 @@ class Jump(NamedTuple):
     factor: float  # the new level over the old one
 
 
-def find_jumps(counts: FloatArray, times: pd.DatetimeIndex, profile: TemporalProfile) -> dict[int, Jump]:
-    """The clearest jump of each sensor that has one, by its place in `profile.sensors`.
+def find_jumps(
+    counts: FloatArray, times: pd.DatetimeIndex, factors: FloatArray, positions: FloatArray
+) -> dict[int, Jump]:
+    """The clearest jump of each counter that has one, by its place, unless its neighbours share it.
 
-    A sensor's level on a day is the log of its count over the profile's, less the sensors' median that day.
+    A counter's level on a day is the log of its count over the time profile's, less the counters' median
+    that day, and less its own usual level on such a day of the week.
 
     Args:
-        counts: the city's, (N, J).
+        counts: (C, J).
+        factors: (J,) the time profile.
+        positions: (C, 2).
     """
     day, dates = pd.factorize(times.normalize(), sort=True)
     if len(dates) < 2 * FEWEST_DAYS:
         return {}
-    levels = np.full((len(profile.sensors), len(dates)), np.nan)
-    for at in np.flatnonzero(profile.volumes).tolist():
-        row = counts[profile.sensors[at]]
+    levels = np.full((len(counts), len(dates)), np.nan)
+    for at, row in enumerate(counts):
         seen = ~np.isnan(row)
-        counted, usual = (
-            np.bincount(day[seen], each[seen], len(dates))
-            for each in (row, profile.volumes[at] * profile.factors)
-        )
+        counted, usual = (np.bincount(day[seen], each[seen], len(dates)) for each in (row, factors))
+        usual *= counted.sum() / usual.sum()
         steps = np.bincount(day[seen], minlength=len(dates))
-        whole, floor = 2 * steps > steps.max(), DEAD_SHARE * usual + _PSEUDO_COUNT
+        whole, floor = (2 * steps > steps.max()) & usual.any(), DEAD_SHARE * usual + _PSEUDO_COUNT
         levels[at, whole] = np.log((counted + floor) / (usual + floor))[whole]
 
     compared = (~np.isnan(levels)).sum(axis=0) >= FEWEST_SENSORS
-    levels, dates = levels[:, compared], dates[compared]
-    jumps = {}
-    for at, row in enumerate(levels - np.nanmedian(levels, axis=0) if len(dates) else ()):
-        seen = ~np.isnan(row)
+    if not compared.any():
+        return {}
+    levels, dates, jumps = levels[:, compared], dates[compared], {}
+    levels = _without_weekdays(levels - np.nanmedian(levels, axis=0), dates)
+    for at, row in enumerate(levels):
+        seen = np.flatnonzero(~np.isnan(row))
         if found := _clearest_step(row[seen]):
-            jumps[at] = Jump(dates[seen][found[0]], float(np.exp(found[1])))
+            first, height = seen[found[0]], found[1]
+            away = np.hypot(*(positions - positions[at]).T)
+            near = np.argsort(away, kind="stable")[: NEIGHBOURS + 1]
+            near = near[(near != at) & (away[near] <= NEIGHBOUR_METRES)]
+            if (_rises(levels[near], first) / height >= SHARED_PART).sum() < SHARING_NEIGHBOURS:
+                jumps[at] = Jump(dates[first], float(np.exp(height)))
     return jumps
+
+
+def _without_weekdays(levels: FloatArray, dates: pd.DatetimeIndex) -> FloatArray:
+    """Less each counter's own median level over the week's on working days, Saturdays, Sundays."""
+    table = pd.DataFrame(levels.T, index=dates)
+    apart = (table - table.rolling("7D", center=True).median()).groupby(
+        dates.day_of_week.where(dates.day_of_week > 4, 0)
+    )
+    pattern = apart.transform("median").where(apart.transform("count") >= FEWEST_WEEKS, 0)
+    return np.asarray((table - pattern).to_numpy().T)
+
+
+def _rises(levels: FloatArray, first: int) -> FloatArray:
+    """Each row's median level from the day `first` on, over that before."""
+    before, after = levels[:, max(first - MOST_DAYS, 0) : first], levels[:, first : first + MOST_DAYS]
+    return np.asarray(pd.DataFrame(after).median(axis=1) - pd.DataFrame(before).median(axis=1))
 
 
 def _clearest_step(levels: FloatArray) -> tuple[int, float] | None:

@@ -3,35 +3,45 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from sensorplace.arrays import IntArray
-from sensorplace.baselines import VarianceReduction
+from sensorplace.baselines import SpaceTime, VarianceReduction
 from sensorplace.cities import City, Streets
 from sensorplace.display import Mapped
 from sensorplace.envs import Constraints, Placement, Policy, play
-from sensorplace.envs.constraints import Limits, rows_of
+from sensorplace.envs.constraints import Limits
+from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.errors import InputError, UnsupportedError
+from sensorplace.interpolation.prior.model import Prior, shipped_prior
 from sensorplace.planning.addresses import addresses
+from sensorplace.planning.comparison import Comparison, compared
 from sensorplace.planning.expectations import expectations
+from sensorplace.planning.forecast import Forecast
+from sensorplace.planning.given import about_given, after_keeping, require_within
+from sensorplace.planning.periods import last_counted
+from sensorplace.planning.programme import Programme
 from sensorplace.planning.reasons import motive, reasons
 from sensorplace.planning.sites import REPLACEMENTS, points_of, replacements, site_table, street_names
+from sensorplace.planning.situation import Situation, situation_of
+from sensorplace.planning.sources import Segments, listed
 from sensorplace.planning.validation import violations
+from sensorplace.planning.visiting import VisitPlanner
+from sensorplace.processes import one_blas_thread
 from sensorplace.progress import progress
-from sensorplace.reading.load import CitySource, load_city, load_counted
-from sensorplace.reading.matching.lists import SegmentList
+from sensorplace.reading.load import CitySource
 from sensorplace.strategies import READ_COUNTS, features_missed, make_policy
-from sensorplace.words import examples, plural, quoted
+from sensorplace.words import plural
 
 DEFAULT_STRATEGY = "variance-reduction"
 WHY_DEFAULT = "Of the strategies compared, it gave the best estimates in cities that it had never seen."
 
-Segments = Sequence[int | str] | SegmentList
+Strategy = str | os.PathLike[str] | Policy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +55,22 @@ class Plan(Mapped):
     constraints: Constraints
     limits: Limits
     notes: Sequence[str]
+    year: int | None  # the one that a plan with earlier counts is for
+    _compared: Callable[[], Comparison]
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The error to expect, as in `size`, with its 80% range: name, error, low and high.
+
+        The names are `plan`, `random` for as many random sites, and `yours` for the list `compare` or,
+        without one, for what the city has already.
+        """
+        return self._compared().errors
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """The share of each other list's error that the plan saves: name, sensors, gain, low and high."""
+        return self._compared().gains
 
     def _headline(self) -> str:
         sensors, old = plural(len(self.table), "sensor"), self.table["existing"].sum()
@@ -60,18 +86,24 @@ class Plan(Mapped):
         return self.city.streets.geometry
 
 
+@one_blas_thread()
 def place(
     city: CitySource,
     budget: int,
-    strategy: str | os.PathLike[str] | Policy = DEFAULT_STRATEGY,
+    strategy: Strategy = DEFAULT_STRATEGY,
     *,
     existing: Segments = (),
     constraints: Constraints | None = None,
     seed: int = 0,
     counts: Any = None,
     keep: Segments = (),
+    history: Any = None,
+    year: int | None = None,
+    proxy: Any = None,
+    weight: Any = None,
+    compare: Segments | None = None,
 ) -> Plan:
-    """A ranked plan of `budget` sensors, `existing` ones included. It reads no count unless given `counts`.
+    """A ranked plan of `budget` sensors, `existing` ones included. It reads only the counts it is given.
 
     Args:
         city: a `City`, or anything that `load_city` takes.
@@ -81,11 +113,17 @@ def place(
         constraints: where new sensors may go.
         seed: the same seed gives the same plan.
         counts: the counts so far, as `estimate` takes them, or a `City` that has them. Their segments
-            are existing sensors.
+            are existing sensors, unless the dates show that a count is over. Then it is history.
         keep: approved sites, which stay while the rest are planned again. They are new, and cost money.
+        history: earlier counts, as `counts`. They are evidence, and their segments may be counted again.
+        year: the one that the plan is for. By default the year after the latest count.
+        proxy: another source's volumes, as `load_city` takes them.
+        weight: how much each segment's error matters: a column of the street file, or a number for each.
+        compare: the user's own list of sites, for `Plan.comparison`.
 
     Returns:
-        The plan. Its `table` has a row a sensor, by rank, and its `sensors` are their row numbers.
+        The plan. Its `table` has a row a sensor, by rank, with the `gain` by which it lowers the
+        expected error. Its `sensors` are their row numbers.
 
     Raises:
         InputError: if the constraints leave room for fewer. The message names the one that binds.
@@ -94,95 +132,115 @@ def place(
         >>> place("demo:200", 5, constraints=Constraints(min_spacing=300)).table["rank"].tolist()
         [1, 2, 3, 4, 5]
     """
-    name, policy = _policy(strategy)
-    city, notes = with_counts(city, counts)
-    existing, keep = listed(city, existing, "Existing sensor"), listed(city, keep, "Kept site")
-    counted = [] if counts is None else np.flatnonzero(city.counted).tolist()
-    old = list(dict.fromkeys([*existing.rows, *counted]))
-    given = list(dict.fromkeys([*old, *keep.rows]))
-    city, constraints = city.opened(given), constraints or Constraints()
-    streets, limits = city.streets, constraints.on(city)
-    _require_within(budget, len(existing.rows), len(old), len(given))
-    rest = _after_keeping(streets, limits, given[len(old) :])
+    name, policy = named_policy(strategy)
+    known = {"counts": counts, "history": history, "year": year, "proxy": proxy, "weight": weight}
+    start = situation_of(city, prior_of(policy), existing=existing, constraints=constraints, **known)
+    return plan_from(start, budget, name, policy, seed, keep, compare)
 
-    known = city.counts if counted else None
-    placement = Placement(streets, np.arange(len(streets)), budget, given, seed, known, limits=rest)
+
+def plan_from(
+    start: Situation,
+    budget: int,
+    name: str,
+    policy: Policy,
+    seed: int,
+    keep: Segments = (),
+    compare: Segments | None = None,
+) -> Plan:
+    """`place`, once its inputs are read."""
+    keep, old = listed(start.city, keep, "Kept site"), len(start.standing)
+    yours = None if compare is None else listed(start.city, compare, "Site to compare")
+    given = list(dict.fromkeys([*start.standing, *keep.rows]))
+    city, limits = start.city.opened([*given, *(yours.rows if yours else ())]), start.limits
+    start, streets = replace(start, city=city), city.streets
+    require_within(budget, len(start.existing.rows), old, len(given))
+    rest, forecast = after_keeping(streets, limits, given[old:]), Forecast(start)
     try:
-        with progress("Placing", budget - len(given)) as advance:
-            recorder = _Recorder(policy, advance, [""] * len(given))
-            sensors = play(recorder, placement)
+        sensors, motives = choose_sites(start, forecast, policy, given, budget, seed, rest)
     except UnsupportedError as error:
         raise InputError(f"{name} cannot plan for {city.name}: {error}") from error
+    except NoRoomError as error:
+        if len(given) > old:
+            words = f"of them kept{f' and {old} existing' * bool(old)}"
+            error.args = (
+                str(error).replace(f"{len(given)} of them existing", f"{len(given) - old} {words}"),
+            )
+        raise
     if found := violations(streets, rest, sensors.tolist(), given, budget):
         raise InputError(
             f"{name} made a plan that is not valid: {'; '.join(found[:3])}. Use another strategy."
         )
 
-    expected, volumes, about_volumes = expectations(city, sensors, bool(counted))
-    names, ranks = street_names(city).to_numpy(), np.arange(1, budget + 1)
+    curve, names, ranks = (
+        forecast.curve(sensors[old:]),
+        street_names(city).to_numpy(),
+        np.arange(1, budget + 1),
+    )
+    expected, volumes, about_volumes = expectations(city, start.prior, sensors, start.evidence)
+    counted = last_counted(start.evidence)[sensors] if start.evidence and start.has_history else None
     table = site_table(city, sensors)
     table.insert(0, "rank", ranks)
-    table.insert(2, "existing", ranks <= len(old))
-    table["reason"] = reasons(streets, names, sensors, recorder.motives, volumes)
-    table = table.join(_under_constraints(streets, constraints, limits, sensors, len(old)))
-    if snapped := keep.distances | existing.distances:
+    table.insert(2, "existing", ranks <= old)
+    table["reason"] = reasons(streets, names, sensors, motives, volumes, curve, counted)
+    table = table.join(_under_constraints(streets, start.constraints, limits, sensors, old))
+    if snapped := keep.distances | start.existing.distances:
         table["snapped_m"] = pd.Series(sensors).map(snapped).round(1)
     table = table.join([addresses(streets, names, sensors), expected])
-    table["kept"] = (ranks > len(old)) & (ranks <= len(given))
+    table["kept"] = (ranks > old) & (ranks <= len(given))
+    table["gain"] = np.append(np.full(old, np.nan), np.abs(np.diff(curve.errors)).round(6))
+    table = table.assign(**{} if counted is None else {"last_counted": counted}, mode=streets.mode)
 
-    if unlisted := len(old) - len(existing.rows):
+    notes = [
+        *start.existing.notes,
+        *keep.notes,
+        *(yours.notes if yours else ()),
+        *limits.notes,
+        *about_volumes,
+    ]
+    if unlisted := old - len(start.existing.rows):
         notes.append(f"{plural(unlisted, 'segment')} with counts took a place in the budget, as existing.")
-    notes += [*existing.notes, *keep.notes, *limits.notes, *about_volumes]
-    notes += _about_given(streets, limits, sensors[: len(given)], len(old))
+    notes += [*about_given(streets, limits, sensors[: len(given)], old), *_about_policy(start, name, policy)]
+    others = None if yours is None else np.setdiff1d(yours.rows, start.standing).astype(np.int64)
+    comparison = cache(lambda: compared(start, forecast, curve.errors, others, seed))
+    about = [*notes, *start.notes], start.year, comparison
+    return Plan(city, table, sensors, name, start.constraints, limits, *about)
+
+
+def choose_sites(
+    start: Situation,
+    forecast: Forecast,
+    policy: Policy,
+    given: list[int],
+    budget: int,
+    seed: int,
+    limits: Limits,
+) -> tuple[IntArray, list[str]]:
+    """The sensors by rank, after those `given`, and the motive for each."""
+    placement = start.placement(given, budget, seed, limits)
+    if _reads_belief(policy):
+        placement.population = start.population()
+        if start.needs_programme and forecast.counted:
+            policy = Programme(forecast, len(start.standing), start.waiting)
+    with progress("Placing", budget - len(given)) as advance:
+        recorder = _Recorder(policy, advance, [""] * len(given))
+        return play(recorder, placement), recorder.motives
+
+
+def _reads_belief(policy: Policy) -> bool:
+    return isinstance(policy, VarianceReduction | SpaceTime | VisitPlanner)
+
+
+def _about_policy(start: Situation, name: str, policy: Policy) -> list[str]:
+    """What it had to do without."""
+    streets, notes = start.city.streets, []
+    unread = ["the earlier counts"] * start.has_history + ["the weights"] * bool(np.ptp(start.weights))
+    if unread and not _reads_belief(policy):
+        notes.append(f"{name} chooses without {' and '.join(unread)}. {DEFAULT_STRATEGY} would use them.")
     if missed := features_missed(policy, streets):
         notes.append(f"{name} had to do without {', '.join(missed)}, which the street file lacks.")
-    elif isinstance(policy, VarianceReduction) and streets.roads["road_class"].isna().all():
+    elif _reads_belief(policy) and streets.roads["road_class"].isna().all() and streets.proxy is None:
         notes.append("The street file gives no road class. With one, the plan would be better.")
-    return Plan(city, table, sensors, name, constraints, limits, notes)
-
-
-def listed(city: City, segments: Segments, what: str) -> SegmentList:
-    if isinstance(segments, SegmentList):
-        return segments
-    return SegmentList(rows_of(city, segments, what), {}, [])
-
-
-def with_counts(source: CitySource, counts: Any) -> tuple[City, list[str]]:
-    """The city, with any counts put on it, and the notes on reading those."""
-    city = load_city(source)
-    if counts is None:
-        return city, []
-    counted = counts if isinstance(counts, City) else load_counted(city, counts)
-    if not counted.streets.ids.equals(city.streets.ids):
-        raise InputError(f"The counts are those of {counted.name}, whose segments differ from {city.name}'s.")
-    counted.require_counts()
-    return counted, [note for note in counted.notes if note not in city.notes]
-
-
-def _require_within(budget: int, existing: int, old: int, given: int) -> None:
-    if existing < given > budget:
-        parts = {"exist": existing, "have counts": old - existing, "are kept": given - old}
-        raise InputError(
-            f"The budget is {budget}, but {given:,} sensors are fixed already: "
-            f"{', '.join(f'{count:,} {words}' for words, count in parts.items() if count)}. "
-            f"The budget is the final total, so raise it to {given:,} or more."
-        )
-
-
-def _after_keeping(streets: Streets, limits: Limits, kept: list[int]) -> Limits:
-    """The limits on the other new sensors, once the kept ones are paid for."""
-    for row in kept:
-        site = f"Segment {quoted(streets.ids[row])} is to be kept"
-        if limits.excluded[row]:
-            raise InputError(f"{site}, and is also excluded. Take it out of --keep or out of --exclude.")
-        if np.isnan(limits.costs[row]):
-            raise InputError(f"{site}, and its cost is blank. Fill it in.")
-    if (spent := limits.costs[kept].sum()) > limits.money * (1 + 1e-9):
-        raise InputError(
-            f"The kept sites cost {spent:,.10g}, and the money is {limits.money:,.10g}. "
-            "Raise --money, or keep fewer."
-        )
-    return replace(limits, money=max(limits.money - spent, 0))
+    return notes
 
 
 def _under_constraints(
@@ -211,14 +269,22 @@ class _Recorder:
 
     def choose(self, placement: Placement) -> int:
         segment = self.policy.choose(placement)
-        if not (isinstance(segment, int | np.integer) and segment in np.flatnonzero(placement.mask)):
+        if not (
+            isinstance(segment, int | np.integer)
+            and 0 <= segment < len(placement.mask)
+            and placement.mask[segment]
+        ):
             raise UnsupportedError(f"its choose returned {segment!r}, for which placement.mask is not true.")
         self.motives.append(motive(self.policy, placement, segment))
         self.advance(1)
         return segment
 
 
-def _policy(strategy: str | os.PathLike[str] | Policy) -> tuple[str, Policy]:
+def prior_of(policy: Policy) -> Prior:
+    return policy.prior if isinstance(policy, VarianceReduction | SpaceTime) else shipped_prior()
+
+
+def named_policy(strategy: Strategy) -> tuple[str, Policy]:
     if isinstance(strategy, str | os.PathLike):
         name, policy = os.fspath(strategy), make_policy(strategy)
     else:
@@ -229,22 +295,3 @@ def _policy(strategy: str | os.PathLike[str] | Policy) -> tuple[str, Policy]:
             f"Use another strategy, such as {DEFAULT_STRATEGY}."
         )
     return name, policy
-
-
-def _about_given(streets: Streets, limits: Limits, given: IntArray, old: int) -> list[str]:
-    """Where existing sensors, the first `old` of `given`, and kept sites go against the constraints."""
-    notes, barred = [], (limits.excluded | limits.ineligible)[given]
-    if barred[:old].any():
-        notes.append(
-            f"Kept {plural(barred[:old].sum(), 'existing sensor')} where no new one would be allowed."
-        )
-    close = cdist(streets.positions[given[old:]], streets.positions[given]) < limits.spacing
-    for words, against in (("not eligible", barred[old:]), ("too close to another", close.sum(axis=1) > 1)):
-        if against.any():
-            notes.append(
-                f"Kept as asked, though {words}: segment {examples(streets.ids[given[old:][against]])}."
-            )
-    held = np.bincount(limits.districts[given], minlength=len(limits.most))
-    for district in np.flatnonzero(held > limits.most).tolist():
-        notes.append(f"{quoted(limits.names[district])} is over its maximum already, and gets no new sensor.")
-    return notes

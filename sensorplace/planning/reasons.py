@@ -1,12 +1,10 @@
 """Why a segment was chosen, in a planner's words."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from sensorplace import baselines
 from sensorplace.agents.trained import TrainedPolicy
@@ -15,13 +13,15 @@ from sensorplace.baselines.variance import VarianceReduction
 from sensorplace.cities import Streets
 from sensorplace.envs import Placement, Policy
 from sensorplace.envs.terms import describe as describe_term
-from sensorplace.interpolation.prior.spaces import region_and_type
+from sensorplace.planning.forecast import Curve
+from sensorplace.planning.programme import Programme
+from sensorplace.planning.visiting import VisitPlanner
 from sensorplace.words import plural
 
-_MOST_PAIRS = 5_000_000  # segment-to-sensor distances in memory at once
+_BUSY = 0.75  # the share of segments that a busy street outranks
+_NAMED_SHARE = 0.02  # of a gain, for its streets to be worth naming
 _CALLED_A_ROAD = ("trunk", "primary", "secondary", "tertiary", "unclassified", "residential", "service")
 _AIMS: dict[type, str] = {
-    VarianceReduction: "it tells most about traffic that is still unknown",
     baselines.FacilityLocation: "it is typical of many streets that had no sensor like them",
     baselines.Betweenness: "many shortest routes pass through it",
     baselines.Closeness: "it is central in the street network",
@@ -42,41 +42,68 @@ def motive(policy: Policy, placement: Placement, segment: int) -> str:
         return "Drawn at random."
     if isinstance(policy, TrainedPolicy) and (liked := _liked(policy, placement, segment)):
         return f"The strategy favours {liked}."
-    if type(policy).__module__ == "sensorplace.planning.visiting":  # which a plain plan need not import
-        return f"On its dates {_AIMS[VarianceReduction]}."
+    if isinstance(policy, VarianceReduction | baselines.SpaceTime | Programme | VisitPlanner):
+        return ""  # its gain is the motive
     aim = _AIMS.get(type(policy), "the strategy ranked it first")
     return f"{aim.capitalize()}."
 
 
 def reasons(
-    streets: Streets, names: np.ndarray, sensors: IntArray, motives: Sequence[str], volumes: FloatArray
+    streets: Streets,
+    names: np.ndarray,
+    sensors: IntArray,
+    motives: Sequence[str],
+    volumes: FloatArray,
+    curve: Curve,
+    counted: np.ndarray | None,
 ) -> list[str]:
-    """For each sensor: its road, what it adds to those before it, and which streets it stands for.
+    """For each sensor: what it gains and where, and its road.
 
-    `motives` are empty for sensors that were given. One that an earlier row has is not said again.
-    `volumes` (N,) are the expected ones, in any unit.
+    Args:
+        motives: the strategy's. One that an earlier row has is not said again.
+        volumes: (N,) the expected ones, in any unit.
+        curve: of the new sensors, which come last.
+        counted: when each sensor's segment was last counted, in a plan with history.
     """
-    usable = np.flatnonzero(~streets.closed)
-    pieces = np.array_split(usable, 1 + len(usable) * len(sensors) // _MOST_PAIRS)
-    space = region_and_type(streets)
-    distances = (cdist(space[rows], space[sensors]) for rows in pieces)
-    closest = np.concatenate([each.argmin(axis=1) for each in distances])
-    below = np.searchsorted(np.sort(volumes[usable]), volumes[sensors]) / len(usable)
+    usable, old = volumes[~streets.closed], len(sensors) - curve.falls.shape[0]
+    below = np.searchsorted(np.sort(usable), volumes[sensors]) / len(usable)
     roads, found = streets.roads.iloc[sensors].to_dict("records"), []
+    classes, said = set[object](), set[str]()
     for at, (sensor, road) in enumerate(zip(sensors, roads, strict=True)):
-        first = pd.notna(road["road_class"]) and road["road_class"] not in [
-            x["road_class"] for x in roads[:at]
-        ]
-        sentences = [
-            "" if motives[at] in motives[:at] else motives[at],
-            _sentence(_road_words(road, first), _busy_words(below[at])) if np.ptp(volumes) else "",
-            _match_words(names[usable[closest == at]], names[sensor]),
-        ]
-        if at:
-            metres = np.hypot(*(streets.positions[sensors[:at]] - streets.positions[sensor]).T)
-            sentences.append(f"{distance_words(metres.min())} from the nearest earlier sensor.")
-        found.append(" ".join(filter(None, sentences)) or "The first sensor.")
+        first = pd.notna(road["road_class"]) and road["road_class"] not in classes and counted is None
+        sentences = ["" if motives[at] in said else motives[at]]
+        if counted is not None and at >= old:
+            last = f"Last counted in {counted[at][:4]}" if counted[at] else "Never counted"
+            sentences.append(f"{last}{'; a busy street' * bool(below[at] >= _BUSY)}.")
+        if at >= old:
+            sentences.append(_gain_words(streets, names, sensor, curve, at - old, counted is None and not at))
+        if np.ptp(volumes):
+            sentences.append(_sentence(_road_words(road, first), _busy_words(below[at])))
+        found.append(" ".join(filter(None, sentences)) or "It stands already.")
+        classes.add(road["road_class"])
+        said.add(motives[at])
     return found
+
+
+def _gain_words(streets: Streets, names: np.ndarray, sensor: int, curve: Curve, at: int, first: bool) -> str:
+    """How far new sensor number `at` lowers the expected error, and on which streets."""
+    before, after = curve.errors[at : at + 2]
+    if first:
+        return f"As the first count, it shows how busy the city is, and leaves an error of {after:.0%}."
+    row = curve.falls[[at]]
+    rows, falls = row.indices, row.data.clip(0)
+    if not falls.any() or after >= before:
+        return "It adds nothing to the sensors before it."
+    percent = np.format_float_positional(100 * (1 - after / before), 2, fractional=False, trim="-")
+    text = f"It lowers the expected error by {percent}%"
+    if falls[rows == sensor].sum() > falls.sum() / 2:
+        return f"{text}, mostly on its own segment."
+    metres = np.hypot(*(streets.positions[rows] - streets.positions[sensor]).T)
+    order = np.argsort(metres, kind="stable")
+    reach = metres[order][np.searchsorted(np.cumsum(falls[order]), falls.sum() / 2)]
+    helped = pd.Series(falls).groupby(names[rows]).sum().drop("", errors="ignore").nlargest(2)
+    where = f", most on {' and '.join(helped.index)}" if helped.sum() > _NAMED_SHARE * falls.sum() else ""
+    return f"{text}{where}. Half of that gain lies within {distance_words(reach)}."
 
 
 def _road_words(road: dict[str, Any], first_of_its_class: bool) -> str:
@@ -98,15 +125,6 @@ def _busy_words(below: float) -> str:
     if below >= 0.5:
         return f"likely among the busiest {max(1, round(100 * (1 - below)))}% of segments"
     return f"likely among the quietest {max(1, round(100 * below))}% of segments"
-
-
-def _match_words(names: np.ndarray, own: str) -> str:
-    """`names` are those of the segments to which this sensor is the closest in kind and place."""
-    if len(names) < 2:
-        return ""
-    others = [name for name, _ in Counter(names.tolist()).most_common(4) if name not in ("", own)][:2]
-    such_as = f", such as on {' and '.join(others)}" if others else ""
-    return f"The closest match in kind and place for {len(names):,} segments{such_as}."
 
 
 def distance_words(metres: float) -> str:

@@ -1,8 +1,7 @@
 """A field plan for portable counters: which device counts where, and when."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -12,20 +11,22 @@ import pandas as pd
 from sensorplace.baselines import SpaceTime
 from sensorplace.cities import City
 from sensorplace.display import Mapped
-from sensorplace.envs import Constraints, Placement, Policy
+from sensorplace.envs import Constraints
 from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
 from sensorplace.errors import InputError, require_at_least
-from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, Segments, listed, place, with_counts
+from sensorplace.planning.placing import DEFAULT_STRATEGY, Plan, Strategy, named_policy, plan_from, prior_of
 from sensorplace.planning.sites import points_of
+from sensorplace.planning.situation import Situation, situation_of
+from sensorplace.planning.sources import Segments
 from sensorplace.planning.timetable import Fieldwork, Timetable
 from sensorplace.planning.validation import schedule_violations
 from sensorplace.planning.visiting import VisitPlanner
+from sensorplace.processes import one_blas_thread
 from sensorplace.reading.load import CitySource
-from sensorplace.strategies import make_policy
 from sensorplace.words import plural
 
-_ABOUT_THE_SITE = ("from_street", "to_street", "directions", "expected", "low", "high", "unit")
+_ABOUT_THE_SITE = ("from_street", "to_street", "directions", "expected", "low", "high", "unit", "mode")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,17 +55,22 @@ class Schedule(Mapped):
         return self.plan.city.streets.geometry
 
 
+@one_blas_thread()
 def schedule(
     city: CitySource,
     days: int,
     work: Fieldwork,
-    strategy: str | os.PathLike[str] | Policy = DEFAULT_STRATEGY,
+    strategy: Strategy = DEFAULT_STRATEGY,
     *,
     visits: int = 1,
     existing: Segments = (),
     constraints: Constraints | None = None,
     seed: int = 0,
     counts: Any = None,
+    history: Any = None,
+    year: int | None = None,
+    proxy: Any = None,
+    weight: Any = None,
 ) -> Schedule:
     """Spend `days` sensor-days, with `visits` to each location, in the order of `strategy`.
 
@@ -79,7 +85,11 @@ def schedule(
         constraints: where a device may count.
         seed: the same seed gives the same schedule.
         counts: the campaign's counts so far, as `place` takes them. `days` are then spent on other segments.
-            Without this, no count is read.
+            Counts from over a year before the start are history.
+        history: earlier counts. Their segments may be counted again.
+        year: the one that the counts are for. By default that of the start.
+        proxy: another source's volumes, as `load_city` takes them.
+        weight: how much each segment's error matters, as in `place`.
 
     Returns:
         The schedule. Its `table` has a row a sensor-day, and its `notes` say which times go uncounted.
@@ -95,27 +105,19 @@ def schedule(
     require_at_least("The number of days", days, 1)
     require_at_least("The number of visits to a location", visits, 1)
     timetable, each = Timetable(work), work.visit_days * visits
-    city, notes = with_counts(city, counts)
-    so_far = None if counts is None else city
-    existing = listed(city, existing, "Existing sensor")
-    known = list(dict.fromkeys([*existing.rows, *(np.flatnonzero(city.counted).tolist() if so_far else ())]))
-    city = city.opened(known)
-    _require_room(city, days, each, timetable, known, constraints or Constraints())
-    sites, old = days // each, len(known)
-    options: dict[str, Any] = {"existing": existing, "constraints": constraints, "seed": seed}
-    if so_far is not None:
-        options |= {"existing": replace(existing, rows=known), "counts": city}
-
-    policy = make_policy(strategy) if isinstance(strategy, str | os.PathLike) else strategy
-    booked = np.zeros(0, np.int64)
+    name, policy = named_policy(strategy)
+    known = {"counts": counts, "history": history, "year": year, "proxy": proxy, "weight": weight}
+    field: dict[str, Any] = {"start": timetable.dates[0], "days": each}
+    start = situation_of(city, prior_of(policy), existing=existing, constraints=constraints, **known, **field)
+    _require_room(start, days, each, timetable)
+    sites, old, so_far, notes = days // each, len(start.standing), start.so_far, []
     if isinstance(policy, SpaceTime):
-        planner = VisitPlanner(policy.prior, timetable, sites, visits, so_far)
-        plan = replace(place(city, old + sites, planner, **options), strategy="space-time")
-        booked = np.array(planner.booked)
-        if len(booked) < sites * visits:
-            notes.append("The period is too full for space-time to choose the dates. They are spread evenly.")
-    else:
-        plan = place(city, old + sites, strategy, **options)
+        name, policy = "space-time", VisitPlanner(policy.prior, timetable, sites, visits, so_far)
+    plan = plan_from(start, old + sites, name, policy, seed)
+    booked = np.array(policy.booked if isinstance(policy, VisitPlanner) else [], np.int64)
+    if isinstance(policy, VisitPlanner) and len(booked) < sites * visits:
+        cause = "With earlier counts" if start.needs_programme else "The period is too full, so"
+        notes.append(f"{cause} space-time cannot choose the dates. They are spread evenly.")
 
     if len(booked) == sites * visits:
         order = np.argsort(booked, kind="stable")
@@ -131,23 +133,32 @@ def schedule(
     table["weekday"] = np.array(WEEKDAYS)[dates.day_of_week]
     table["rank"] -= old
     first = ["segment_id", "date", "device", "lon", "lat", "name", "weekday", "visit", "rank"]
-    table = table[[*first, *table.filter(regex="^(replacement|district)"), *_ABOUT_THE_SITE]]
+    table = table[
+        [
+            *first,
+            *table.filter(regex="^(replacement|district)"),
+            *_ABOUT_THE_SITE,
+            *table.filter(["reason", "last_counted"]),
+        ]
+    ]
     if found := schedule_violations(table, timetable, days):
         raise InputError(f"The schedule is not valid: {'; '.join(found[:3])}. Please report this fault.")
-    return Schedule(plan, table, timetable, [*timetable.notes, *notes, *_about_dates(dates, so_far)])
+    return Schedule(
+        plan,
+        table,
+        timetable,
+        [*timetable.notes, *notes, *_about_dates(dates, None if start.has_history else so_far)],
+    )
 
 
-def _require_room(
-    city: City, days: int, each: int, timetable: Timetable, existing: Sequence[int], constraints: Constraints
-) -> None:
+def _require_room(start: Situation, days: int, each: int, timetable: Timetable) -> None:
     """Dates and locations may both be short. The number in the message fits both."""
-    work, turns, old = timetable.work, len(timetable.tightest()), len(existing)
+    work, turns, old = timetable.work, len(timetable.tightest()), len(start.standing)
     visits = each // work.visit_days
     most = turns * work.devices // visits * each if visits <= turns else 0
     if sites := min(days, most) // each:
         try:
-            everywhere = np.arange(len(city.streets))
-            Placement(city.streets, everywhere, old + sites, existing, limits=constraints.on(city))
+            start.placement(start.standing, old + sites, 0, start.limits)
         except NoRoomError as error:
             cause = str(error).rpartition(". ")[0]  # without the remedy, which is for place
             raise InputError(
@@ -173,7 +184,7 @@ def _about_dates(dates: pd.DatetimeIndex, so_far: City | None) -> list[str]:
     notes = [f"The visits add to the counts so far, on {plural(so_far.counted.sum(), 'segment')}."]
     if so_far.streets.times is None:
         return [*notes, "Those have no dates, and so stand for every day.", *_gaps(dates)]
-    past = so_far.streets.times[~np.isnan(so_far.counts[so_far.counted]).all(axis=0)].normalize()
+    past = so_far.streets.times[~np.isnan(so_far.counters.values).all(axis=0)].normalize()
     if past.max() >= dates.min():
         notes.append(
             f"Those run to {past.max():%Y-%m-%d}, and the visits begin on {dates.min():%Y-%m-%d}. "

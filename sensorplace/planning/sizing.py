@@ -1,39 +1,34 @@
 """How many sensors a city needs: the error to expect with each number of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sensorplace.arrays import FloatArray, IntArray, even_sample
+from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import VarianceReduction
 from sensorplace.cities import City
 from sensorplace.display import Displayed
-from sensorplace.envs import Constraints, Placement
-from sensorplace.envs.constraints import Limits
+from sensorplace.envs import Constraints
 from sensorplace.envs.feasibility import NoRoomError
 from sensorplace.errors import InputError, require_at_least
-from sensorplace.interpolation import Readings
-from sensorplace.interpolation.prior.belief import Belief
-from sensorplace.interpolation.prior.covariance import Kernel
-from sensorplace.interpolation.prior.model import Prior, make_prior
-from sensorplace.planning.evidence import counted_city, prior_notes
-from sensorplace.planning.outlook import blended, outlook_before_counts, outlook_of
-from sensorplace.planning.placing import Segments, listed
+from sensorplace.interpolation.prior.model import make_prior
+from sensorplace.planning.evidence import prior_notes
+from sensorplace.planning.expected_error import error_range
+from sensorplace.planning.forecast import Forecast
+from sensorplace.planning.placing import choose_sites
+from sensorplace.planning.situation import Situation, situation_of
+from sensorplace.planning.sources import Segments, listed, read_sources
 from sensorplace.planning.suspects import judge, warning
-from sensorplace.progress import progress
-from sensorplace.reading.load import CitySource, load_city
+from sensorplace.planning.totals import districts_of
+from sensorplace.processes import one_blas_thread
+from sensorplace.reading.load import CitySource
 from sensorplace.words import plural
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# Half the width of the 80% range in log error, before any count and after many. Set on validation segments.
-HALF_RANGE_BEFORE, HALF_RANGE_AFTER = 0.31, 0.14
-HALFWAY_SENSORS = 5  # with counts from so many, the range is halfway between the two
-_DEMAND_POINTS = 2000  # segments that stand for the whole city
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +42,11 @@ class Sizing(Displayed):
         target: the error that was asked for, if any.
         least_error: what no number of sensors on other streets would remove.
         existing: the number of sensors that stand already.
-        counted: how many of those have counts.
+        counted: the number of segments whose counts the curve rests on.
+        districts: district, budget, error, low and high. Empty where the city has no districts.
+        year: with earlier counts, the one that the curve is for. `error` is then that of all segments.
+        yearly_rise: with earlier counts, how much the error grows in a year without a new one.
+        error_before: the error without a new sensor.
     """
 
     city: City
@@ -58,6 +57,18 @@ class Sizing(Displayed):
     counted: int
     constraints: Constraints
     notes: Sequence[str]
+    districts: pd.DataFrame
+    year: int | None
+    yearly_rise: float | None
+    error_before: float
+
+    @property
+    def counts_a_year(self) -> int | None:
+        """How many new counts a year keep the error where it is. None without history, or past the table."""
+        if self.yearly_rise is None:
+            return None
+        enough = self.table["budget"][self.table["error"] <= self.error_before - self.yearly_rise]
+        return int(enough.iloc[0]) - self.existing if len(enough) else None
 
     @property
     def needed(self) -> int | None:
@@ -94,6 +105,7 @@ class Sizing(Displayed):
         return self.table
 
 
+@one_blas_thread()
 def size(
     city: CitySource,
     up_to: int,
@@ -104,6 +116,10 @@ def size(
     target: float | None = None,
     prior: Any = "prior",
     seed: int = 0,
+    history: Any = None,
+    year: int | None = None,
+    proxy: Any = None,
+    weight: Any = None,
 ) -> Sizing:
     """The error of `estimate` to expect with each number of sensors, placed as `place` would.
 
@@ -111,12 +127,16 @@ def size(
         city: a `City`, or anything that `load_city` takes. Of its own counts, only those of the existing
             sensors are read.
         up_to: the largest budget. The curve stops earlier if the constraints leave no room.
-        counts: the counts so far, as `place` takes them. Their segments are existing sensors.
+        counts: the counts so far, as `place` takes them.
         existing: sensors that stand already, as IDs or row numbers.
         constraints: where new sensors may go.
         target: an error to reach, such as 0.3 for 30% of the mean volume.
         prior: the built-in prior, or a prior's file.
         seed: as in `place`.
+        history: earlier counts, as in `place`. The budget then counts next year's counts.
+        year: the one that the curve is for. By default the year after the latest count.
+        proxy: another source's volumes, as `load_city` takes them.
+        weight: how much each segment's error matters, as in `place`.
 
     Returns:
         The curve. Its `table` has budget, error, low and high, and `needed` is the budget for the target.
@@ -129,97 +149,71 @@ def size(
     require_at_least("The largest budget (--up-to)", up_to, 1)
     if target is not None and not 0 < target <= 1:
         raise InputError(f"The target is {target:g}. Give a share above 0 and up to 1, such as 0.3 for 30%.")
-    prior, constraints = make_prior(prior), constraints or Constraints()
-    city = load_city(city) if counts is None else counted_city(city, counts, "to start from")
-    existing = listed(city, existing, "Existing sensor")
-    with_counts = [] if counts is None else np.flatnonzero(city.counted).tolist()
-    old = list(dict.fromkeys([*existing.rows, *with_counts]))
-    if up_to < len(old):
+    if counts is None and history is None:
+        city, proxy = read_sources(city, proxy=proxy)[0], None
+        existing = listed(city, existing, "Existing sensor")
+        own = city.counters.keeping(np.isin(city.counters.segments, existing.rows))
+        counts = replace(city, counters=own) if len(own) else None
+    known = {"counts": counts, "history": history, "year": year, "proxy": proxy, "weight": weight}
+    start = situation_of(city, make_prior(prior), existing=existing, constraints=constraints, **known)
+    city, limits, old = start.city, start.limits, len(start.standing)
+    if up_to < old:
         raise InputError(
-            f"The largest budget (--up-to) is {up_to}, but {len(old)} sensors exist already. "
+            f"The largest budget (--up-to) is {up_to}, but {old} sensors exist already. "
             "A budget is the final total, existing sensors included."
         )
-    city = city.opened(old)
-    limits, readings = constraints.on(city), Readings.of(city, old)
-    sensors, stop = _ranked(city, prior, limits, old, up_to, seed)
-    errors, least, warnings = _errors(city, prior, readings if readings.counts.any() else None, sensors)
+    districts = dict(districts_of(city, start.constraints.district)[1:])
+    forecast = Forecast(start, list(districts.values()))
+    sensors, stop = _ranked(start, forecast, up_to, seed)
+    curve, budgets = forecast.curve(sensors[old:]), np.arange(old, len(sensors) + 1)
+    held = np.bincount(limits.districts[start.standing], minlength=len(limits.least))
+    valid = budgets >= max(1, np.maximum(held, limits.least).sum())
 
-    counted = len(np.unique(readings.segments)) if readings.counts.any() else 0
-    half = HALF_RANGE_AFTER + (HALF_RANGE_BEFORE - HALF_RANGE_AFTER) / (1 + counted / HALFWAY_SENSORS)
-    table = pd.DataFrame({"budget": np.arange(1, len(sensors) + 1), "error": errors})
-    table = table.assign(low=errors * np.exp(-half), high=errors * np.exp(half)).round(4)
-    if constraints.cost is not None:
-        table["cost"] = np.cumsum(np.where(table.index < len(old), 0, limits.costs[sensors]))
-    held = np.bincount(limits.districts[old], minlength=len(limits.least))
-    table = table[table["budget"] >= np.maximum(held, limits.least).sum()].reset_index(drop=True)
-    notes = [*city.notes, *existing.notes, *limits.notes, *stop, *warnings, *prior_notes(prior, city.streets)]
-    if len(readings) and not counted:
-        notes.append("Counts of 0 alone say nothing of the city's traffic, so they were not used.")
-    elif city.counted.any() and not counted:
-        notes.append("The city's own counts were not read. Give those to start from with --counts.")
-    if constraints.money is not None:
-        notes.append(
-            f"The money is spread over {plural(len(sensors), 'sensor')}. Fewer could have dearer sites."
-        )
-    return Sizing(city, table, target, least, len(old), counted, constraints, list(dict.fromkeys(notes)))
+    def table_of(errors: FloatArray, **first: Any) -> pd.DataFrame:
+        low, high = error_range(errors, forecast.counted, relative=True)
+        table = pd.DataFrame({**first, "budget": budgets, "error": errors, "low": low, "high": high})
+        return table[valid].reset_index(drop=True).round(5 if start.has_history else 4)
+
+    table = table_of(curve.errors)
+    if start.constraints.cost is not None:
+        table["cost"] = np.cumsum(np.append(0, limits.costs[sensors[old:]]))[valid]
+    by_district = [table_of(curve.by_district[at], district=name) for at, name in enumerate(districts)]
+    by_district = by_district or [table_of(curve.errors, district="")[:0]]
+    ages = start.has_history and forecast.counted > 0
+    return Sizing(
+        city=city,
+        table=table,
+        target=target,
+        least_error=min(forecast.least_error, curve.errors[-1]),
+        existing=old,
+        counted=forecast.counted,
+        constraints=start.constraints,
+        notes=list(dict.fromkeys([*city.notes, *stop, *_notes(start, forecast, len(sensors))])),
+        districts=pd.concat(by_district, ignore_index=True),
+        year=start.year,
+        yearly_rise=forecast.yearly_rise() if ages else None,
+        error_before=float(curve.errors[0]),
+    )
 
 
-def _ranked(
-    city: City, prior: Prior, limits: Limits, existing: list[int], budget: int, seed: int
-) -> tuple[IntArray, list[str]]:
+def _ranked(start: Situation, forecast: Forecast, budget: int, seed: int) -> tuple[IntArray, list[str]]:
     """The sensors in the order of a plan, and why there are fewer than `budget`, if so."""
-    everywhere, policy = np.arange(len(city.streets)), VarianceReduction(prior)
+    policy = VarianceReduction(start.prior)
     try:
-        placement = Placement(city.streets, everywhere, budget, existing, seed, city.counts, limits)
+        return choose_sites(start, forecast, policy, start.standing, budget, seed, start.limits)[0], []
     except NoRoomError as error:
-        if error.fits < max(1, len(existing)):
+        if error.fits < max(1, len(start.standing)):
             raise
         why = f"{str(error).rpartition('. ')[0]}. The curve stops there."
-        return _ranked(city, prior, limits, existing, error.fits, seed)[0], [why]
-    with progress("Placing", budget - len(existing)) as advance:
-        while not placement.done:
-            placement.add(policy.choose(placement))
-            advance(1)
-    return placement.sensors, []
+        return _ranked(start, forecast, error.fits, seed)[0], [why]
 
 
-def _errors(
-    city: City, prior: Prior, readings: Readings | None, sensors: IntArray
-) -> tuple[FloatArray, float, list[str]]:
-    """The relative error after each of `sensors`, the least one, and any warning about the counts.
-
-    A variance needs the sensors' places alone, and no count to come moves a volume's expectation. So
-
-        error(K) = sum_i E exp(z_i) (2 Phi(sqrt variance_i(K)) - 1) / sum_i E volume_i
-
-    over the demand points i without a sensor.
-    """
-    streets, kernel, noise = city.streets, prior.kernel(city.streets), np.zeros(len(city.streets))
-    rows = np.flatnonzero(~streets.closed)
-    rows = rows[even_sample(len(rows), _DEMAND_POINTS)]
-    if readings is None:
-        outlook, warnings = outlook_before_counts(kernel, streets), []
-        variance = _variances(kernel, rows, sensors, noise[sensors])
-    else:
-        model = prior.fit(readings)
-        noise[model.profile.sensors] = model.profile.noise_variance
-        outlook = outlook_of(model, kernel, streets)
-        both = (_variances(each, rows, sensors, noise[sensors]) for each in (model.process.kernel, kernel))
-        variance = blended(next(both), next(both), outlook.counted)
-        warnings = warning(streets.ids[model.profile.sensors[judge(city, kernel, model).suspect]])
-
-    rank = np.full(len(streets), len(sensors))
-    rank[sensors] = np.arange(len(sensors))
-    without = rank[rows] > np.arange(len(sensors))[:, None]
-    errors, volumes = outlook.errors_at(rows, variance), outlook.mean[rows]
-    curve = (errors[:-1] * without).sum(axis=1) / np.maximum(without @ volumes, np.finfo(float).tiny)
-    curve = np.minimum.accumulate(curve)
-    return curve, float(min(errors[-1].sum() / volumes.sum(), curve[-1])), warnings
-
-
-def _variances(kernel: Kernel, rows: IntArray, sensors: IntArray, noise_variance: FloatArray) -> FloatArray:
-    """(K + 1, rows): after each of the K sensors, and last the noise that is each segment's own."""
-    belief = Belief(kernel, rows)
-    before = belief.variance
-    after = before - np.cumsum(belief.add(sensors, noise_variance) ** 2, axis=0)
-    return np.vstack([after, kernel.noise(rows)])
+def _notes(start: Situation, forecast: Forecast, sensors: int) -> list[str]:
+    notes = [*start.existing.notes, *start.limits.notes, *start.notes]
+    if start.evidence and forecast.counted:
+        notes += warning(judge(start.evidence).names)
+    elif start.evidence:
+        notes.append("Counts of 0 alone say nothing of the city's traffic, so they were not used.")
+    if start.constraints.money is not None:
+        notes.append(f"The money is spread over {plural(sensors, 'sensor')}. Fewer could have dearer sites.")
+    return [*notes, *prior_notes(start.prior, start.city.streets)]

@@ -17,7 +17,7 @@ from sensorplace.cities import City, Streets
 from sensorplace.envs import Constraints
 from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
 from sensorplace.interpolation.prior.process import MOST_AT_ONCE
-from sensorplace.planning.outlook import LogNormals
+from sensorplace.planning.expected_error import ExpectedError
 
 WHOLE_CITY, NO_DISTRICT = "all", "(no district)"
 MISFIT_SD = 0.08  # in the log of a total, from volumes not being log-normal; set on validation segments
@@ -48,18 +48,19 @@ def total_table(
     streets: Streets,
     districts: list[tuple[str, IntArray]],
     means: FloatArray,
-    outlook: LogNormals,
+    error: ExpectedError,
     model: PriorModel,
-    factor: float = 1.0,
+    shared_variance: float = 0.0,
 ) -> pd.DataFrame:
-    """Sums of length times `means`, NaN where there is no line. `factor` takes `outlook` to their scale."""
+    """Sums of length times `means`, NaN where there is no line. `shared_variance` is in all logs alike."""
     km, sensors = kilometres(streets), model.profile.sensors
-    weights = factor * km * outlook.weights
-    own = weights**2 * np.expm1(outlook.variance)
+    weights = km * error.weights
+    own = weights**2 * np.expm1(error.variance)
     weights[sensors] = 0  # what a short count misses is that sensor's alone
     size = int(np.clip(_SAMPLED_IN_ALL // len(districts), _FEWEST_SAMPLED, _MOST_SAMPLED))
     samples = [
-        _sample(rows, weights[rows], size if at else _MOST_SAMPLED) for at, (_, rows) in enumerate(districts)
+        systematic_sample(rows, weights[rows], size if at else _MOST_SAMPLED)
+        for at, (_, rows) in enumerate(districts)
     ]
     drawn = np.unique(np.concatenate([rows for rows, _ in samples]))
     belief, found = model.process.belief(drawn, even_sample(len(sensors), MOST_AT_ONCE)), []
@@ -69,6 +70,7 @@ def total_table(
         shared = (pairs * np.expm1(belief.covariance(places, places))).sum() / (pairs.sum() or 1)
         variance = own[rows].sum() + max(shared, 0) * (unknown**2 - (weights[rows] ** 2).sum())
         spread = np.log1p((variance + (MISFIT_SD * unknown) ** 2) / total**2) if total > 0 else 0.0
+        spread += shared_variance
         ends = np.exp(np.array([-Z_80, Z_80]) * np.sqrt(spread) - spread / 2)
         band = total * np.array([1, ends[0], max(ends[1], 1)]) if km[rows].any() else [np.nan] * 3
         found.append((name, *band))
@@ -93,7 +95,7 @@ def total_notes(streets: Streets) -> list[str]:
     return notes
 
 
-def _sample(rows: IntArray, weights: FloatArray, size: int) -> tuple[IntArray, FloatArray]:
+def systematic_sample(rows: IntArray, weights: FloatArray, size: int) -> tuple[IntArray, FloatArray]:
     """Rows and what each stands for, by systematic sampling in proportion to `weights`."""
     if np.count_nonzero(weights) <= size:
         return rows[weights > 0], weights[weights > 0]

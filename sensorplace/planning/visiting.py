@@ -1,5 +1,7 @@
 """The strategy `space-time` under a timetable: each location is chosen together with its dates."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,9 @@ from sensorplace.envs import Placement
 from sensorplace.envs.temporary import Days
 from sensorplace.interpolation.prior.campaign import CampaignBelief, Counted
 from sensorplace.interpolation.prior.model import Prior
-from sensorplace.planning.timetable import Timetable
+
+if TYPE_CHECKING:
+    from sensorplace.planning.timetable import Timetable
 
 MOST_PAST_DATES = 1100  # of the counts so far, the latest
 
@@ -18,7 +22,7 @@ MOST_PAST_DATES = 1100  # of the counts so far, the latest
 class Bookings:
     """The devices that are free on each start. A visit is booked only if all the others still fit."""
 
-    def __init__(self, timetable: Timetable, visits: int) -> None:
+    def __init__(self, timetable: "Timetable", visits: int) -> None:
         self._free, self._left = np.full(len(timetable.starts), timetable.work.devices), visits
         self._ends = timetable.next_starts()
         self.open: BoolArray = np.ones(len(self._free), bool)
@@ -53,7 +57,7 @@ class VisitPlanner:
     """
 
     def __init__(
-        self, prior: Prior, timetable: Timetable, sites: int, visits: int, so_far: City | None
+        self, prior: Prior, timetable: "Timetable", sites: int, visits: int, so_far: City | None
     ) -> None:
         self._prior, self._timetable, self._visits, self._so_far = prior, timetable, visits, so_far
         self._bookings = Bookings(timetable, sites * visits)
@@ -103,6 +107,7 @@ class VisitPlanner:
             tracked(~streets.closed, placement.mask),
             firsts[:, None] + np.arange(timetable.work.visit_days),
             Counted(sensors, days, volumes),
+            placement.population,
         )
         for segment, at in zip(self._segments, self.booked, strict=True):
             belief.visit(segment, at)

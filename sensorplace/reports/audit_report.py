@@ -5,11 +5,21 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sensorplace.cities.description import COUNTED
 from sensorplace.planning.auditing import Audit
+from sensorplace.reading import notes
 from sensorplace.reports.map_layers import amount
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, panels, render
 from sensorplace.reports.streetmap import street_map
-from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.reports.tables import (
+    ON_THE_MAP,
+    credited,
+    credits_of,
+    require_output,
+    table_file,
+    write_named,
+)
+from sensorplace.storage import csv_text
 from sensorplace.words import plural, quoted
 
 if TYPE_CHECKING:
@@ -35,25 +45,29 @@ def write_audit(audit: Audit, out: str | Path) -> None:
         120
     """
     require_output(out := Path(out), SUFFIXES)
-    write_with_page(out, table_file(out, "audit", audit.table), audit_page(audit))
+    content = table_file(out, "audit", credited(audit.table, audit.city))
+    beside = {"-outages.csv": csv_text(audit.outages)} if len(audit.outages) else {}
+    write_named("audit", out, content, audit_page(audit), audit.city.files, beside=beside)
 
 
 def audit_summary(audit: Audit) -> list[str]:
     suspects = audit.table[audit.table["suspect"]]
     lines = [
-        f"Segment {quoted(row.segment_id)}{f' on {quoted(row.name)}' if row.name else ''}: {row.reason}"
+        f"{'Segment' if row.counter == row.segment_id else 'Counter'} {quoted(row.counter)}"
+        f"{f' on {quoted(row.name)}' if row.name else ''}: {row.reason}"
         for row in suspects[:_MOST_PRINTED].itertuples()
     ]
     if len(suspects) > _MOST_PRINTED:
         lines.append(f"The file has the other {len(suspects) - _MOST_PRINTED:,}.")
-    return [_answer(audit), *lines, *audit.notes]
+    return [_answer(audit), *lines, *map(notes.shown, audit.notes)]
 
 
 def _answer(audit: Audit) -> str:
-    suspects = int(audit.table["suspect"].sum())
+    suspects = audit.table["counter"][audit.table["suspect"]].nunique()
     verdict = f"{suspects:,} look{'s' * (suspects == 1)} wrong" if suspects else "none looks wrong"
-    unit = f" Counts are {audit.city.unit}." if audit.city.unit else ""
-    return f"Of {plural(len(audit.table), 'counter')} in {audit.city.title}, {verdict}.{unit}"
+    counters, unit = plural(audit.table["counter"].nunique(), "counter"), audit.table["unit"].iloc[0]
+    counted = f"They count {COUNTED[audit.city.streets.mode]}, {unit}."
+    return f"Of {counters} in {audit.city.title}, {verdict}. {counted}"
 
 
 def audit_page(audit: Audit) -> str:
@@ -76,7 +90,7 @@ def audit_page(audit: Audit) -> str:
     return render(
         "audit.html",
         f"Audit of the counters: {city.title}",
-        [city.credit],
+        credits_of(city),
         answer=_answer(audit),
         suspects=shown.assign(Reason=table["reason"])[table["suspect"]][::-1][:_MOST_SHOWN],
         rows=shown.assign(Worth=table["worth"].map(amount))[:_MOST_SHOWN],

@@ -10,13 +10,22 @@ import pandas as pd
 
 from sensorplace.errors import InputError
 from sensorplace.planning.estimating import TRUSTED_SENSORS, Estimates
+from sensorplace.planning.periods import unit_in
 from sensorplace.planning.totals import kilometres
+from sensorplace.reading.notes import shown
 from sensorplace.reports.long_tables import write_csv, write_parquet
 from sensorplace.reports.map_layers import amount, volume_layers, volumes_of
 from sensorplace.reports.page import BLUE, ORANGE, image, label, number, panels, render
 from sensorplace.reports.streetmap import street_map
-from sensorplace.reports.tables import ON_THE_MAP, page_beside, require_output, table_file
-from sensorplace.storage import Content, csv_text, write_files
+from sensorplace.reports.tables import (
+    ON_THE_MAP,
+    credited,
+    credits_of,
+    require_output,
+    table_file,
+    write_named,
+)
+from sensorplace.storage import Content, csv_text
 from sensorplace.words import plural
 
 SUFFIXES = (".csv", ".parquet", *ON_THE_MAP)
@@ -47,36 +56,36 @@ def write_estimates(estimates: Estimates, out: str | Path, totals: str | Path | 
     if out.suffix.lower() in ON_THE_MAP and "time" in estimates.table:
         raise InputError(f"{out}: a map file has one row a segment. Add --per mean, or write a .csv file.")
     content: Content
+    city, also = estimates.city, {}
+    table = estimates.table if estimates.per == "step" else credited(estimates.table, city)
     if out.suffix.lower() in ON_THE_MAP:
-        content = table_file(out, "estimates", estimates.table, estimates.city.streets.geometry)
+        content = table_file(out, "estimates", table, city.streets.geometry)
     else:
-        content = partial(write_csv if out.suffix.lower() == ".csv" else write_parquet, estimates.table)
-    files = {out.name: content, page_beside(out).name: estimates_page(estimates)}
+        content = partial(write_csv if out.suffix.lower() == ".csv" else write_parquet, table)
     if totals is not None:
         require_output(Path(totals), (".csv",))
         if Path(totals).resolve() == out.resolve():
             raise InputError(f"{out} is named for both the estimates and the totals. Change one name.")
-        files[str(Path(totals).absolute())] = csv_text(estimates.totals)
-    write_files(out.parent, files)
+        also[Path(totals)] = csv_text(estimates.totals)
+    write_named("estimates", out, content, estimates_page(estimates), city.files, also_named=also)
 
 
 def estimates_summary(estimates: Estimates) -> list[str]:
-    return [*_answers(estimates), _on_the_sensors(estimates), *estimates.notes]
+    return [*_answers(estimates), _on_the_sensors(estimates), *map(shown, estimates.notes)]
 
 
 def _answers(estimates: Estimates) -> list[str]:
     city, means, whole = estimates.city, estimates.means, estimates.totals.iloc[0]
-    sensors, error, unit = int(city.counted.sum()), estimates.expected_mae, f" {city.unit}".rstrip()
+    sensors, error, unit = int(city.counted.sum()), estimates.expected_mae, f" {unit_in(city)}".rstrip()
     lines = [
         f"{city.title}: {plural(sensors, 'segment')} measured, and {len(city.streets) - sensors:,} estimated "
-        f"with the interpolator {estimates.interpolator}."
+        f"with the interpolator {estimates.interpolator}. The figures are {estimates.quantity}."
     ]
     if (volume := means["mean"][~city.counted & ~city.streets.closed].mean()) > 0:
         lines.append(
             f"On the streets without a sensor, expect an estimate to be off by {amount(error)}{unit} on "
-            f"average, which is {error / volume:.0%} of their mean volume."
-            + " With so few sensors it can be twice that or more."
-            * (sensors < TRUSTED_SENSORS)
+            f"average{_range(*estimates.expected_mae_range)}, "
+            f"which is {error / volume:.0%} of their mean volume."
         )
     if not np.isnan(whole["vehicle_km"]):
         lines.append(
@@ -107,7 +116,7 @@ def estimates_page(estimates: Estimates) -> str:
         steps = city.streets.time_steps
         details["Counted"] = [f"{n:,} of {steps:,} time steps" if n else "" for n in means["counted_steps"]]
     marked = np.flatnonzero(city.counted).tolist() if city.counted.sum() <= _MOST_MARKERS else []
-    suspects = city.rows_of(estimates.suspects)[:_MOST_MARKERS]
+    suspects = estimates.suspect_rows[:_MOST_MARKERS]
     markers = [{"row": row, "label": "!", "colour": SUSPECT} for row in suspects]
     markers += [{"row": row, "label": "", "colour": ORANGE} for row in marked if row not in suspects]
     key = ({ORANGE: "Measured"} if marked else {}) | ({SUSPECT: "Counter looks wrong"} if suspects else {})
@@ -115,50 +124,51 @@ def estimates_page(estimates: Estimates) -> str:
     return render(
         "estimates.html",
         f"Traffic estimates: {city.title}",
-        [city.credit],
+        credits_of(city),
         answers=_answers(estimates),
         on_the_sensors=_on_the_sensors(estimates),
         notes=estimates.notes,
         **_districts(estimates),
-        unit=_unit(estimates),
+        factors=_factor_tables(estimates.factors),
+        outages=estimates.outages.astype(object).fillna("").rename(columns=_heading),
+        unit=estimates.quantity,
         map=street_map(city, volume_layers(volumes), details, markers, key, volumes),
     )
 
 
 def _districts(estimates: Estimates) -> dict[str, Any]:
     """Their totals as a table and, the largest of them, as a chart."""
-    totals, unit = estimates.totals[1:].dropna(), _total_unit(estimates)
+    totals, unit = estimates.totals[1:], _total_unit(estimates)
+    errors = (100 * totals["error"]).map("{:.0f}%".format, na_action="ignore").fillna("")
     if not totals["vehicle_km"].any():
-        return {"totals": None}
-    totals = totals.sort_values("vehicle_km", ascending=False)
+        return {
+            "totals": pd.DataFrame({"District": totals["district"], "Expected error": errors}),
+            "chart": None,
+        }
+    totals = totals.dropna(subset="vehicle_km").sort_values("vehicle_km", ascending=False)
     drawn = totals[:_MOST_BARS]
     figure, (axes,) = panels(1, 7.5, 0.8 + 0.26 * len(drawn))
     axes.barh(range(len(drawn)), drawn["vehicle_km"], color=BLUE, tick_label=drawn["district"].map(label))
     axes.hlines(range(len(drawn)), drawn["low"], drawn["high"], color=SUSPECT)
     axes.set(xlabel=unit, ylim=(len(drawn) - 0.4, -0.6))
     axes.xaxis.set_major_formatter(lambda value, _: amount(value))
-    shown = totals.set_index("district").map(_rough).reset_index()
-    return {"totals": shown.set_axis(["District", unit, "Low", "High"], axis=1), "chart": image(figure)}
+    rows = totals[["vehicle_km", "low", "high"]].map(_rough).set_axis([unit, "Low", "High"], axis=1)
+    rows.insert(0, "District", totals["district"])
+    return {"totals": rows.assign(**{"Expected error": errors}), "chart": image(figure)}
 
 
-def _unit(estimates: Estimates) -> str:
-    times, unit = estimates.city.streets.times, estimates.city.unit
-    if times is None:
-        return f"each segment's volume, {unit or 'in the unit of the counts'}"
-    step = unit or _step(times)
-    if estimates.per == "year":
-        return f"the mean count {step} over a whole year, corrected for weekday and season"
-    return f"the mean count {step}, over the times counted from {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}"
+def _factor_tables(factors: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    rows = factors.assign(factor=factors["factor"].map("{:.3f}".format)).groupby("kind", sort=False)
+    return {kind: each.drop(columns="kind").rename(columns=_heading) for kind, each in rows}
 
 
-def _step(times: pd.DatetimeIndex) -> str:
-    gap = (times[1:] - times[:-1]).min() if len(times) > 1 else None
-    return {pd.Timedelta(hours=1): "an hour", pd.Timedelta(days=1): "a day"}.get(gap, "a time step")
+def _heading(column: str) -> str:
+    return column.removesuffix("_id").capitalize()
 
 
 def _total_unit(estimates: Estimates) -> str:
-    city, times = estimates.city, estimates.city.streets.times
-    span = city.unit or ("in the time that one count covers" if times is None else _step(times))
+    city = estimates.city
+    span = unit_in(city) or "in the time that one count covers"
     return f"{'person' if city.streets.mode == 'pedestrian' else 'vehicle'}-km {span}"
 
 

@@ -8,16 +8,25 @@ import numpy as np
 
 from sensorplace.arrays import BoolArray
 from sensorplace.cities import City, Streets
+from sensorplace.cities.description import COUNTED
 from sensorplace.planning.addresses import address_words
 from sensorplace.planning.placing import DEFAULT_STRATEGY, WHY_DEFAULT, Plan
 from sensorplace.planning.reasons import distance_words
 from sensorplace.planning.sites import street_names
+from sensorplace.reading.notes import shown
 from sensorplace.reading.streets.tagging import TRAFFIC
 from sensorplace.reports.field_files import FOR_NAVIGATION, Waypoint, waypoint_file
 from sensorplace.reports.map_layers import STREET, Layer, Style, amount
 from sensorplace.reports.page import BLUE, render
 from sensorplace.reports.streetmap import street_map
-from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.reports.tables import (
+    ON_THE_MAP,
+    credited,
+    credits_of,
+    require_output,
+    table_file,
+    write_named,
+)
 from sensorplace.words import plural
 
 SUFFIXES = (".csv", *ON_THE_MAP, *FOR_NAVIGATION)
@@ -47,15 +56,19 @@ def write_plan(plan: Plan, out: str | Path) -> None:
     out = Path(out)
     require_output(out, SUFFIXES)
     if out.suffix.lower() in FOR_NAVIGATION:
-        points = [waypoint(site, f"{site['rank']}. ", [site["reason"]]) for site in site_words(plan)]
+        points = [
+            waypoint(site, f"{site['rank']}. ", [site["reason"], *credits_of(plan.city)])
+            for site in site_words(plan)
+        ]
         content: str | bytes = waypoint_file(out.suffix, "plan", f"Sensor plan: {plan.city.title}", points)
     else:
-        content = table_file(out, "plan", plan.table)
-    write_with_page(out, content, plan_page(plan))
+        content = table_file(out, "plan", credited(plan.table, plan.city))
+    write_named("plan", out, content, plan_page(plan), plan.city.files)
 
 
 def plan_summary(plan: Plan) -> list[str]:
-    return [*_answers(plan), *plan.notes]
+    first, *rest = _answers(plan)
+    return [first, *_gains(plan), *rest, *map(shown, plan.notes)]
 
 
 def _answers(plan: Plan) -> list[str]:
@@ -72,6 +85,37 @@ def _answers(plan: Plan) -> list[str]:
     return lines
 
 
+def _gains(plan: Plan) -> list[str]:
+    """The plan's expected error, and what it gains over each other list."""
+    errors, digits = plan.comparison.set_index("name"), int(plan.year is not None)
+    if not errors.at["plan", "error"]:
+        return ["No street is left to estimate."]
+    error, low, high = errors.loc["plan"]
+    band = f"80% range {low:.0%} to {high:.0%}"
+    lines = [f"Expect estimates to be off by {error:.{digits}%} of the mean volume ({band})."]
+    for other in plan.gains.itertuples():
+        if plan.table["existing"].all() and other.sensors == len(plan.table):
+            continue
+        error = errors.at[other.name, "error"]
+        who = f"With {_list_words(plan, other.name, other.sensors)}, expect {error:.{digits}%}"
+        band = f"80% range {other.low:.0%} to {other.high:.0%}"
+        if other.low > 0:
+            lines.append(f"{who}: the plan leaves {other.gain:.0%} less error ({band}).")
+        elif other.high < 0:
+            lines.append(f"{who}: that is better than the plan.")
+        else:
+            lines.append(f"{who}: the plan is no clear gain over that ({other.gain:.0%} less error, {band}).")
+    return lines
+
+
+def _list_words(plan: Plan, name: str, sensors: int) -> str:
+    if name == "random":
+        return "as many random sites"
+    if sensors > (old := plan.table["existing"].sum()):
+        return f"your list of {plural(sensors, 'site')}{' in all' * bool(old)}"
+    return f"the {plural(old, 'existing sensor')} alone" if old and not plan.year else "no new count"
+
+
 def choice_lines(plan: Plan) -> list[str]:
     """The strategy, the constraints, and any traffic other than the usual."""
     why = f" {WHY_DEFAULT}" if plan.strategy == DEFAULT_STRATEGY else ""
@@ -79,7 +123,8 @@ def choice_lines(plan: Plan) -> list[str]:
     return [
         f"Strategy: {plan.strategy}.{why}",
         *[f"Constraints: {'; '.join(words)}."] * bool(words),
-        *[f"The sites are for counting {TRAFFIC[mode]}."] * (mode != "motor"),
+        f"The sites are for counting {TRAFFIC[mode]}{f' in {plan.year}' * bool(plan.year)}. "
+        f"Expected volumes are {plan.table['unit'].iloc[0]}.",
     ]
 
 
@@ -99,13 +144,13 @@ def sites_page(template: str, title: str, plan: Plan, markers: list[dict], new: 
     content["notes"] = [
         x for x in dict.fromkeys([*plan.notes, *plan.city.notes]) if x not in content["summary"]
     ]
-    return render(template, f"{title}: {plan.city.title}", [plan.city.credit], map=drawn, **content)
+    return render(template, f"{title}: {plan.city.title}", credits_of(plan.city), map=drawn, **content)
 
 
 def streets_page(city: City) -> str:
     """The streets as they were read."""
     drawn = street_map(city, [_street_layer(city.streets, np.zeros(len(city.streets), bool))])
-    return render("streets.html", f"Streets: {city.title}", [city.credit], map=drawn)
+    return render("streets.html", f"Streets: {city.title}", credits_of(city), map=drawn)
 
 
 def _street_layer(streets: Streets, barred: BoolArray) -> Layer:
@@ -141,7 +186,7 @@ def waypoint(site: Mapping[str, Any], prefix: str = "", lines: Sequence[str] = (
     name = f"{site['address']} ({segment})" if site["address"] else segment
     about = [
         *lines,
-        f"Count {site['directions']}.",
+        f"Count {COUNTED[site['mode']]}, {site['directions']}.",
         f"Expected: {site['volume']}.",
         *(f"Replacement {each}" for each in site["spares"]),
     ]
@@ -156,5 +201,5 @@ def plan_page(plan: Plan) -> str:
             row["extras"].append(f"Cost: {row['cost']:,.10g}")
         lines = [f"Rank {row['rank']}. {row['reason']}", *waypoint(row).lines]
         markers.append({"label": str(row["rank"]), "lines": lines, "spares": row["spare_rows"]})
-    content = {"summary": _answers(plan), "rows": rows}
+    content = {"summary": _answers(plan), "gains": _gains(plan), "rows": rows}
     return sites_page("plan.html", "Sensor plan", plan, markers, "New sensor, with its rank", **content)

@@ -15,7 +15,14 @@ from sensorplace.planning.scheduling import Schedule
 from sensorplace.reports.field_files import FOR_NAVIGATION, Visit, calendar_file, waypoint_file
 from sensorplace.reports.page import BLUE, image, panels
 from sensorplace.reports.plan_report import choice_lines, site_words, sites_page, waypoint
-from sensorplace.reports.tables import ON_THE_MAP, require_output, table_file, write_with_page
+from sensorplace.reports.tables import (
+    ON_THE_MAP,
+    credited,
+    credits_of,
+    require_output,
+    table_file,
+    write_named,
+)
 from sensorplace.words import plural
 
 SUFFIXES = (".csv", ".ics", *ON_THE_MAP, *FOR_NAVIGATION)
@@ -43,7 +50,8 @@ def write_schedule(schedule: Schedule, out: str | Path) -> None:
     require_output(out, SUFFIXES)
     calendar, picture = _calendar(schedule), io.BytesIO()
     calendar.savefig(picture, format="png", dpi=130)
-    write_with_page(out, _content(schedule, out), _page(schedule, calendar), picture.getvalue())
+    content, page, files = _content(schedule, out), _page(schedule, calendar), schedule.plan.city.files
+    write_named("schedule", out, content, page, files, beside={".png": picture.getvalue()})
 
 
 def schedule_summary(schedule: Schedule) -> list[str]:
@@ -88,7 +96,7 @@ def _locations(visits: list[dict[str, Any]]) -> dict[int, tuple[dict[str, Any], 
 
 
 def _content(schedule: Schedule, out: Path) -> str | bytes:
-    suffix, visits = out.suffix.lower(), _visits(schedule)
+    suffix, visits, credits = out.suffix.lower(), _visits(schedule), credits_of(schedule.plan.city)
     if suffix == ".ics":
         return calendar_file(
             [
@@ -97,15 +105,18 @@ def _content(schedule: Schedule, out: Path) -> str | bytes:
                     x["device"],
                     x["date"],
                     x["last"],
-                    waypoint(x["site"], "", [f"Visit {x['visit']}."]),
+                    waypoint(x["site"], "", [f"Visit {x['visit']}.", *credits]),
                 )
                 for x in visits
             ]
         )
     if suffix in FOR_NAVIGATION:
-        points = [waypoint(site, f"{rank}. ", lines) for rank, (site, lines) in _locations(visits).items()]
+        points = [
+            waypoint(site, f"{rank}. ", [*lines, *credits])
+            for rank, (site, lines) in _locations(visits).items()
+        ]
         return waypoint_file(suffix, "schedule", f"Counting schedule: {schedule.plan.city.title}", points)
-    return table_file(out, "schedule", schedule.table)
+    return table_file(out, "schedule", credited(schedule.table, schedule.plan.city))
 
 
 def _calendar(schedule: Schedule) -> Figure:

@@ -2,9 +2,13 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from sensorplace.planning.sizing import Sizing
+from sensorplace.reading.notes import shown
+from sensorplace.reading.streets.tagging import TRAFFIC
 from sensorplace.reports.page import image, panels, render
-from sensorplace.reports.tables import require_output, write_with_page
+from sensorplace.reports.tables import credits_of, require_output, write_named
 from sensorplace.storage import csv_text
 from sensorplace.words import plural
 
@@ -28,11 +32,11 @@ def write_sizing(sizing: Sizing, out: str | Path) -> None:
         'budget,error,low,high'
     """
     require_output(out := Path(out), SUFFIXES)
-    write_with_page(out, csv_text(sizing.table), sizing_page(sizing))
+    write_named("size", out, csv_text(sizing.table), sizing_page(sizing), sizing.city.files)
 
 
 def sizing_summary(sizing: Sizing) -> list[str]:
-    return [*_answers(sizing), *_grounds(sizing), *sizing.notes]
+    return [*_answers(sizing), *_grounds(sizing), *map(shown, sizing.notes)]
 
 
 def _answers(sizing: Sizing) -> list[str]:
@@ -45,9 +49,27 @@ def _answers(sizing: Sizing) -> list[str]:
         return f"an error of {row['error']:.{digits}%} (80% range {row['low']:.0%} to {row['high']:.0%})"
 
     budgets, lines = sizing.table["budget"].tolist(), [] if sizing.target is None else [_for_target(sizing)]
+    if sizing.yearly_rise is not None:
+        return [
+            *lines,
+            *_with_history(sizing),
+            f"With {plural(budgets[-1] - sizing.existing, 'new count')}, expect {at(budgets[-1])}.",
+        ]
     if budgets[0] == sizing.existing < budgets[-1]:
         lines.append(f"With the {plural(sizing.existing, 'existing sensor')}, expect {at(budgets[0])}.")
     return [*lines, f"With {plural(budgets[-1], 'sensor')} in all, expect {at(budgets[-1])}."]
+
+
+def _with_history(sizing: Sizing) -> list[str]:
+    when, most = f" in {sizing.year}" * bool(sizing.year), sizing.table["budget"].iloc[-1] - sizing.existing
+    counts = f"more than {most:,} counts"
+    if sizing.counts_a_year is not None:
+        counts = f"about {plural(sizing.counts_a_year, 'count')}"
+    return [
+        f"Without a new count, expect an error of {sizing.error_before:.1%}{when}. As the counts age, it "
+        f"grows by {100 * (sizing.yearly_rise or 0):.2g} percentage points a year.",
+        f"It takes {counts} a year to keep it where it is.",
+    ]
 
 
 def _for_target(sizing: Sizing) -> str:
@@ -77,9 +99,30 @@ def _at_most(safe: int | None, most: int) -> str:
 def _grounds(sizing: Sizing) -> list[str]:
     basis = "the street file alone. The first counts will narrow its range"
     if sizing.counted:
-        basis = f"the street file and the counts of {plural(sizing.counted, 'sensor')}"
+        basis = f"the street file and the counts on {plural(sizing.counted, 'segment')}"
     words = sizing.constraints.in_words()
-    return [f"The curve rests on {basis}.", *[f"Constraints: {'; '.join(words)}."] * bool(words)]
+    if sizing.city.streets.proxy is not None:
+        basis = basis.replace("the street file alone", "the street file").replace(
+            "file", "file with its proxy"
+        )
+    streets = "all streets" if sizing.yearly_rise is not None else "the streets without a sensor"
+    meaning = (
+        f"The error is how far an estimate of {TRAFFIC[sizing.city.streets.mode]} is off on average, on "
+        f"{streets}, as a share of their mean volume."
+    )
+    return [meaning, f"The curve rests on {basis}.", *[f"Constraints: {'; '.join(words)}."] * bool(words)]
+
+
+def _by_district(sizing: Sizing) -> pd.DataFrame:
+    """A row a district, and a column for a few of the budgets."""
+    budgets = sizing.table["budget"]
+    some = sizing.districts[
+        sizing.districts["budget"].isin([10, 25, 50, 100, budgets.min(), budgets.max(), sizing.needed])
+    ]
+    errors = some.pivot_table("error", "district", "budget", sort=False).map("{:.0%}".format)
+    return (
+        errors.rename(columns=lambda budget: plural(budget, "sensor")).rename_axis("District").reset_index()
+    )
 
 
 def sizing_page(sizing: Sizing) -> str:
@@ -88,14 +131,19 @@ def sizing_page(sizing: Sizing) -> str:
     table, budgets = sizing.table, sizing.table["budget"]
     table = table[budgets.isin([*_ROUND_BUDGETS, budgets.min(), budgets.max(), sizing.needed])]
     formats = {"budget": "{:,}", "cost": "{:,.10g}"}
-    rows = table.apply(lambda column: column.map(formats.get(column.name, "{:.0%}").format))
+    rows = table.apply(
+        lambda column: column.map(
+            formats.get(column.name, "{:.1%}" if sizing.yearly_rise else "{:.0%}").format
+        )
+    )
     return render(
         "size.html",
         f"How many sensors: {sizing.city.title}",
-        [sizing.city.credit],
+        credits_of(sizing.city),
         answers=_answers(sizing),
         grounds=_grounds(sizing),
         notes=sizing.notes,
         chart=image(figure),
+        districts=_by_district(sizing),
         rows=rows.rename(columns={"budget": "sensors"}).rename(columns=str.capitalize),
     )

@@ -9,6 +9,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from sensorplace.cities import City
 from sensorplace.errors import InputError
 from sensorplace.outputs import require_free, write_output
 from sensorplace.planning.sites import points_of
@@ -35,6 +36,15 @@ def require_output(out: Path, suffixes: Sequence[str], kind: str = "") -> None:
 
 def page_beside(out: Path) -> Path:
     return out.with_suffix(".html")
+
+
+def credits_of(city: City) -> list[str]:
+    return [each for each in (city.credit, city.streets.credit) if each]
+
+
+def credited(table: pd.DataFrame, city: City) -> pd.DataFrame:
+    """With a last column for the credit that the street file's licence asks for, if any."""
+    return table.assign(credit=city.streets.credit) if city.streets.credit else table
 
 
 def write_named(

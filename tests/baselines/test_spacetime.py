@@ -7,7 +7,7 @@ from sensorplace.envs.temporary import Days, TemporaryPlacement, play_days
 from sensorplace.interpolation.prior.campaign import CampaignBelief, Counted
 from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE
 from sensorplace.interpolation.prior.model import shipped_prior
-from sensorplace.interpolation.prior.temporal import DATE_SD, MONTH_SD, SITE_DAY_SD, WEEKDAY_SD
+from sensorplace.interpolation.prior.time_of_year import MOTOR
 from tests.oracles import random_city, with_counts_scaled
 
 
@@ -23,7 +23,7 @@ def test_a_score_is_the_fall_in_variance_of_a_textbook_process_over_all_pairs():
     segments, scores = belief.scores(np.ones(size, bool))
 
     kernel, (x, d) = prior.kernel(streets), np.divmod(np.arange(size * 9), 9)
-    effects = ((WEEKDAY_SD, dates.day_of_week), (MONTH_SD, dates.month), (DATE_SD, dates))
+    effects = ((MOTOR.weekday, dates.day_of_week), (MOTOR.month, dates.month), (MOTOR.date, dates))
     time = (
         sum(sd**2 * np.equal.outer(*[np.asarray(each)[d]] * 2) for sd, each in effects)
         + PLACING_LEVEL_VARIANCE
@@ -32,7 +32,7 @@ def test_a_score_is_the_fall_in_variance_of_a_textbook_process_over_all_pairs():
     weights = np.exp(kernel.expected[x]) / np.exp(kernel.expected[x]).sum()
 
     def explained(seen):
-        inverse = np.linalg.inv(counts[np.ix_(seen, seen)] + SITE_DAY_SD**2 * np.eye(len(seen)))
+        inverse = np.linalg.inv(counts[np.ix_(seen, seen)] + MOTOR.site_day**2 * np.eye(len(seen)))
         return weights @ np.diag(to_city[:, seen] @ inverse @ to_city[seen])
 
     seen = [4 * 9 + day for day in past] + [segment * 9 + day for segment, day in visits]

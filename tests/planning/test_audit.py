@@ -9,7 +9,7 @@ from scipy.stats import norm
 from sensorplace import InputError, audit, estimate, simulate_city
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.model import shipped_prior
-from sensorplace.planning.outlook import outlook_of
+from sensorplace.planning.expected_error import error_of
 
 SENSORS = np.arange(0, 300, 10)
 
@@ -57,29 +57,32 @@ def test_a_dead_counter_is_expected_to_read_what_the_others_estimate(city, count
 
 
 def test_worth_is_the_rise_in_error_when_the_belief_is_solved_without_the_sensor(city, monkeypatch):
-    monkeypatch.setattr("sensorplace.planning.outlook.PRIOR_SHARE", 0)
+    monkeypatch.setattr("sensorplace.planning.expected_error.PRIOR_SHARE", 0)
     prior, rows = shipped_prior(), np.arange(300)
     model = prior.fit(Readings.of(city, SENSORS))
-    outlook = outlook_of(model, prior.kernel(city.streets), city.streets)
+    belief = error_of(model, prior.kernel(city.streets), city.streets)
     full = model.process.kernel.covariance(rows, rows, noise=True) + 25
 
     def error(kept):
         variance = np.diag(full - full[:, kept] @ np.linalg.solve(full[np.ix_(kept, kept)], full[kept]))
-        return np.mean(outlook.weights * (2 * norm.cdf(np.sqrt(variance.clip(0))) - 1)) * outlook.error_scale
+        return np.mean(belief.weights * (2 * norm.cdf(np.sqrt(variance.clip(0))) - 1)) * belief.error_scale
 
     rises = [error(np.delete(SENSORS, at)) - error(SENSORS) for at in range(len(SENSORS))]
     np.testing.assert_allclose(audit(city).table["worth"], rises, rtol=0.01)
 
 
-def test_estimate_warns_and_drops_only_when_asked(city, counted_at):
-    (dead,) = busiest(city)
+def test_a_dead_counter_is_left_out_and_a_wild_one_only_when_asked(city, counted_at):
+    dead, wild = busiest(city, 2)
     city.counts[dead] = 0
-    kept, dropped = estimate(city), estimate(city, drop_suspects=True)
-    assert kept.suspects == dropped.suspects == [str(dead)]
-    assert kept.table.loc[dead, ["estimate", "measured"]].tolist() == [0, True]
-    assert f'(segment "{dead}"). It was kept' in " ".join(kept.notes)
-    assert "left out, as asked" in " ".join(dropped.notes)
-    pd.testing.assert_frame_equal(dropped.table, estimate(counted_at(city, SENSORS[dead != SENSORS])).table)
+    city.counts[wild] *= 50
+    found, dropped = estimate(city), estimate(city, drop_suspects=True)
+    assert found.suspects == dropped.suspects == [str(dead), str(wild)]
+    assert found.outages[["counter", "cause"]].to_numpy().tolist() == [[str(dead), "dead counter"]]
+    assert "Left out, as asked" in " ".join(dropped.notes)
+    for made, gone in ((found, [dead]), (dropped, [dead, wild])):
+        pd.testing.assert_frame_equal(
+            made.table, estimate(counted_at(city, np.setdiff1d(SENSORS, gone))).table
+        )
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +109,7 @@ def test_what_cannot_be_judged_is_said(whole, counted_at):
     with pytest.raises(InputError, match="no counts to audit"):
         audit(counted_at(whole, []))
     notes = " ".join(audit(counted_at(replace(whole, counts=0 * whole.counts), [3, 9])).notes)
-    assert all(words in notes for words in ("every count is 0", "only gross faults", "not looked for"))
+    assert all(words in notes for words in ("Every count is 0", "only gross faults", "not looked for"))
 
 
 def test_the_commands_name_the_dead_counter(run, city, tmp_path):
@@ -115,11 +118,10 @@ def test_the_commands_name_the_dead_counter(run, city, tmp_path):
     counts = tmp_path / "counts.csv"
     pd.DataFrame({"segment_id": SENSORS, "count": city.counts[SENSORS, 0]}).to_csv(counts, index=False)
     done = run("audit", "demo:300", "--counts", counts, "--out", tmp_path / "a.geojson")
-    assert f'1 looks wrong.\nSegment "{dead}"' in done.out
+    assert "1 looks wrong. They count motor vehicles" in done.out
+    assert f'Segment "{dead}"' in done.out
     assert gpd.read_file(tmp_path / "a.geojson").query("suspect")["segment_id"].tolist() == [str(dead)]
     assert "reads 0" in (tmp_path / "a.html").read_text()
     files = ("--out", tmp_path / "v.csv", "--totals", tmp_path / "t.csv")
-    assert (
-        "left out, as asked" in run("estimate", "demo:300", "--counts", counts, *files, "--drop-suspects").out
-    )
+    assert f'("{dead}"). Left out' in run("estimate", "demo:300", "--counts", counts, *files).out
     assert pd.read_csv(tmp_path / "t.csv")["district"][0] == "all"

@@ -87,8 +87,8 @@ def test_a_count_that_looks_like_an_outlier_comes_back_as_given(tmp_path):
     (tmp_path / "city.toml").write_text(
         '[segments]\nfile="s.csv"\nid="segment_id"\n[counts]\nfile="c.csv"\nid="id"\ntime="time"\nvalue="n"\n'
     )
-    assert load_city(tmp_path).outliers == 1
-    assert estimate(tmp_path).table.query("measured")["estimate"].tolist() == counts["n"].tolist()
+    assert load_city(tmp_path).without_outliers().outliers == 1
+    assert estimate(load_city(tmp_path)).table.query("measured")["estimate"].tolist() == counts["n"].tolist()
 
 
 def test_a_city_without_counts_is_told_how_to_give_some(town, counted_at):
@@ -101,7 +101,8 @@ def test_a_campaigns_sundays_are_raised_and_its_thursdays_lowered(town):
     counts = pd.DataFrame({"segment_id": range(4), "date": dates, "count": 1000})
     year = estimate(town, counts, per="year")
     assert (year.table["estimate"][:4] > 1000).tolist() == [False, True, False, True]
-    assert "--per year" in estimate(town, counts).notes[-1]
+    pd.testing.assert_frame_equal(estimate(town, counts).table, year.table)
+    assert "--per year" in " ".join(estimate(town, counts, per="mean").notes)
     assert "--per year" not in " ".join([*year.notes, *estimate(town, counts.assign(date=dates[0])).notes])
 
 

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from sensorplace import InputError, estimate, load_city, simulate_city
 from sensorplace.envs import Constraints
 from sensorplace.explain.rule import Rule
-from sensorplace.planning import placing
+from sensorplace.planning import situation
 from sensorplace.planning.placing import place
 from sensorplace.planning.validation import violations
 
@@ -116,8 +116,8 @@ def test_the_check_accepts_a_plan_at_each_limit_and_refuses_it_one_step_beyond(s
 
 
 def test_a_faulty_mask_cannot_hand_out_a_plan(monkeypatch):
-    unbound = placing.Placement
-    monkeypatch.setattr(placing, "Placement", lambda *arguments, limits: unbound(*arguments))
+    unbound = situation.Placement
+    monkeypatch.setattr(situation, "Placement", lambda *arguments: unbound(*arguments[:-1]))
     with pytest.raises(InputError, match=r"not valid: segment \d+ is only"):
         place(TOWN, 30, "betweenness", constraints=Constraints(min_spacing=300))
 
@@ -138,10 +138,12 @@ def test_a_smaller_budget_is_the_first_rows_and_counts_play_no_part():
     assert place(blind, 4).sensors.tolist() == place(TOWN, 9).sensors[:4].tolist()
 
 
-def test_reasons_differ_and_the_strategys_aim_is_said_once():
+def test_reasons_differ_and_a_strategys_aim_is_said_once():
     reasons = place(TOWN, 12).table["reason"]
     assert reasons.is_unique
-    assert reasons.str.contains("tells most").tolist() == [True] + [False] * 11
+    assert reasons[1:].str.contains("It lowers the expected error by").all()
+    aims = place(TOWN, 4, "closeness").table["reason"].str.contains("central")
+    assert aims.tolist() == [True, False, False, False]
 
 
 def test_counts_make_their_segments_existing_and_draw_the_next_sensors_to_the_traffic():
@@ -256,9 +258,8 @@ def test_no_site_or_replacement_is_on_a_closed_way_unless_it_was_given():
 def test_a_trained_policy_gives_its_own_reason():
     rule = Rule(terms=["road_rank", "oneway"], weights=[-1, 0.1], cities=[], lenient=True)
     plan = place(TOWN, 2, rule)
-    assert plan.table["reason"][0].startswith(
-        "The strategy favours minor roads. Residential road with 1 lane, the first of its class"
-    )
+    assert plan.table["reason"][0].startswith("The strategy favours minor roads. ")
+    assert "Residential road with 1 lane, the first of its class" in plan.table["reason"][0]
     assert "without oneway" in plan.notes[0]
 
 

@@ -10,19 +10,19 @@ from sensorplace import InputError, estimate, place, write_estimates
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.model import shipped_prior
 from sensorplace.planning import totals
-from sensorplace.planning.outlook import LogNormals
+from sensorplace.planning.expected_error import ExpectedError
 
 SENSORS = np.arange(0, 300, 10)
 
 
 def test_means_and_errors_are_those_of_draws():
     logs, variance, guesses = np.array([1.0, 3.0, 5.0]), np.array([0.8, 0.3, 0.05]), np.array([0, 30, 140])
-    outlook = LogNormals(logs, variance, 2.0, np.zeros(3, bool), counted=10_000)
+    error = ExpectedError(logs, variance, 2.0, np.zeros(3, bool), counted=10_000)
     draws = np.exp(np.random.default_rng(0).normal(logs, np.sqrt(variance), (400_000, 3))) - 2
-    np.testing.assert_allclose(outlook.mean, draws.clip(0).mean(axis=0), rtol=0.01)
-    np.testing.assert_allclose(outlook.errors_of(guesses), np.abs(draws - guesses).mean(axis=0), rtol=0.01)
+    np.testing.assert_allclose(error.mean, draws.clip(0).mean(axis=0), rtol=0.01)
+    np.testing.assert_allclose(error.errors_of(guesses), np.abs(draws - guesses).mean(axis=0), rtol=0.01)
     of_medians = np.abs(draws - np.median(draws, axis=0)).mean(axis=0)
-    np.testing.assert_allclose(outlook.errors_at(np.arange(3), variance), of_medians, rtol=0.01)
+    np.testing.assert_allclose(error.errors_at(np.arange(3), variance), of_medians, rtol=0.01)
 
 
 def test_totals_add_up_length_times_mean(whole, counted_at):
@@ -30,7 +30,7 @@ def test_totals_add_up_length_times_mean(whole, counted_at):
     table, sums = found.table, found.totals.set_index("district")
     traffic = table["mean"] * whole.streets.geometry.length / 1000
     expected = {"all": traffic.sum(), **traffic.groupby(whole.attributes["district"]).sum()}
-    assert list(found.totals) == ["district", "vehicle_km", "low", "high"]
+    assert list(found.totals)[:5] == ["district", "vehicle_km", "low", "high", "error"]
     assert sums["vehicle_km"].to_dict() == pytest.approx(expected, rel=1e-4)
     assert len(sums.query("low < vehicle_km < high")) == 3
     assert (table["mean"] > table["estimate"]).tolist() == (~table["measured"]).tolist()
@@ -38,7 +38,7 @@ def test_totals_add_up_length_times_mean(whole, counted_at):
 
 def test_a_totals_range_is_that_of_correlated_draws(whole, counted_at, monkeypatch):
     monkeypatch.setattr(totals, "MISFIT_SD", 0)
-    monkeypatch.setattr("sensorplace.planning.outlook.PRIOR_SHARE", 0)
+    monkeypatch.setattr("sensorplace.planning.expected_error.PRIOR_SHARE", 0)
     city, others = counted_at(whole, SENSORS), np.setdiff1d(np.arange(300), SENSORS)
     process = shipped_prior().fit(Readings.of(city, SENSORS)).process
     full = process.kernel.covariance(np.arange(300), np.arange(300), noise=True) + 25
@@ -62,7 +62,7 @@ def test_the_expected_error_is_near_the_true_one(whole, counted_at, interpolator
 def test_steps_and_means_agree(town, counted_at):
     city = counted_at(town, np.arange(0, 120, 6))
     steps, means = estimate(city), estimate(city, per="mean")
-    pd.testing.assert_frame_equal(steps.totals, means.totals)
+    pd.testing.assert_frame_equal(steps.totals.drop(columns="error"), means.totals.drop(columns="error"))
     by_segment = steps.table["mean"].to_numpy().reshape(120, -1).mean(axis=1)
     np.testing.assert_allclose(by_segment, means.table["mean"], rtol=0.01, atol=0.01)
     assert steps.expected_mae > means.expected_mae

@@ -68,7 +68,7 @@ class GnnModel:
             kept[key] = StreetGraph(self._streets, gnn.prior)
         self._graph = kept[key]
         calendar = gnn.prior.calendar_of(self._streets)
-        self._profile = fit_temporal_profile(readings, self._graph.expected, calendar)
+        self._profile = fit_temporal_profile(readings, calendar)
 
     def predict(self, segments: IntArray) -> FloatArray:
         network = network_of(self._gnn)

@@ -78,7 +78,7 @@ def train_gnn(cities: CitySource | Sequence[CitySource], steps: int = STEPS, see
 
 def _example(city: City, prior: Prior) -> Example:
     graph, readings = StreetGraph(city.streets, prior), Readings.of(city, np.flatnonzero(city.counted))
-    profile = fit_temporal_profile(readings, graph.expected, prior.calendar_of(city.streets))
+    profile = fit_temporal_profile(readings, prior.calendar_of(city.streets))
     volumes = profile.volumes / (profile.volumes.mean() or 1)
     return Example(graph, profile.sensors, volumes, city.streets.twins[profile.sensors])
 

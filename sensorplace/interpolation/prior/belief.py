@@ -94,6 +94,14 @@ class Belief:
                 variance[some] = self.kernel.variance(rows[some]) + self._level_variance - explained
         return mean, variance.clip(0)
 
+    def factors_of(self, rows: IntArray) -> FloatArray:
+        """F for any segments, (K, rows). A sensor shares its own noise with its segment."""
+        if not len(self.sensors):
+            return np.zeros((0, len(rows)))
+        return _solve(
+            self._lower, self.kernel.covariance(self.sensors, rows, noise=True) + self._level_variance
+        )
+
     def covariance(self, places: IntArray, others: IntArray) -> FloatArray:
         """Between two lists of places in `rows`, without the noise that is each segment's own."""
         prior = self.kernel.covariance(self.rows[places], self.rows[others]) + self._level_variance

@@ -11,14 +11,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import blas
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray, even_sample
 from sensorplace.cities import Streets
 from sensorplace.interpolation.prior.belief import Belief
 from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE, Kernel
 from sensorplace.interpolation.prior.model import Prior
-from sensorplace.interpolation.prior.temporal import DATE_SD, MONTH_SD, SITE_DAY_SD, WEEKDAY_SD
+from sensorplace.interpolation.prior.posterior import CrossCovariance
+from sensorplace.interpolation.prior.time_of_year import VARIATION, Variation
 
 DEMAND_POINTS, DEMAND_DATES = 600, 732  # that stand for the whole city and the whole period
 SHORTLIST = 24  # segments, the best in space alone, that are scored on every date
@@ -43,12 +43,15 @@ class CampaignBelief:
         candidates: IntArray,
         windows: IntArray,
         counted: Counted,
+        population: IntArray | None = None,
     ) -> None:
-        self.candidates, self._noise_variance = candidates, SITE_DAY_SD**2 / windows.shape[1]
+        """`population` are the segments to estimate, by default all open ones."""
+        variation = VARIATION[streets.mode]
+        self.candidates, self._noise_variance = candidates, variation.site_day**2 / windows.shape[1]
         terms = np.column_stack([np.eye(7)[dates.day_of_week], np.eye(12)[dates.month - 1]])
-        root, usual = _date_root(terms, counted.days), terms @ prior.calendar_of(streets)
+        root, usual = _date_root(terms, counted.days, variation), terms @ prior.calendar_of(streets)
         self._loadings, self._usual = root[windows].mean(axis=1), usual[windows].mean(axis=1)
-        points = np.flatnonzero(~streets.closed)
+        points = np.flatnonzero(~streets.closed) if population is None else population
         points = points[even_sample(len(points), DEMAND_POINTS)]
 
         sums = self._sums = _Sums(prior.kernel(streets), len(dates))
@@ -57,15 +60,14 @@ class CampaignBelief:
         days = sums.add(loadings=root[even_sample(len(dates), DEMAND_DATES)])
         offered, self._demand = np.append(self._sites, self._windows), np.append(self._points, days)
         self._belief = Belief(cast(Kernel, sums), np.append(offered, self._demand), 0.0)
-        chunks = np.array_split(offered, 1 + len(offered) // 200)
-        self._across = np.vstack([self._belief.covariance(some, self._demand) for some in chunks])
+        self._across = CrossCovariance(self._belief, offered, self._demand)
         self._volumes: FloatArray = np.zeros(0)
         self.visits = 0
         if len(counted.segments):
             lengths = counted.days.sum(axis=1)
             shares = counted.days / lengths[:, None]
             new = sums.add(counted.segments, shares @ root, shares @ usual)
-            self._take(new, SITE_DAY_SD**2 / lengths, counted.volumes)
+            self._take(new, variation.site_day**2 / lengths, counted.volumes)
 
     def visit(self, segment: int, window: int, volume: float = np.nan) -> None:
         new = self._sums.add(np.array([segment]), self._loadings[[window]], self._usual[[window]])
@@ -79,10 +81,10 @@ class CampaignBelief:
 
         That is the fall in the variance of every segment's log count on every date, weighted by volume.
         """
-        belief, size = self._belief, len(self._points)
+        belief, size, across = self._belief, len(self._points), self._across.matrix
         weights = np.exp(belief.mean[self._points] - belief.mean[self._points].max())
         weights /= weights.sum()
-        in_space = self._across[: len(self._sites), :size]
+        in_space = across[: len(self._sites), :size]
         alone = np.einsum("ij,ij,j->i", in_space, in_space, weights)
         alone /= belief.variance[self._sites] + self._noise_variance
         few = np.argsort(np.where(allowed, -alone, np.inf), kind="stable")[: min(SHORTLIST, allowed.sum())]
@@ -93,30 +95,27 @@ class CampaignBelief:
             on_time = (time + (space @ weights)[:, None]) / time.shape[1]
             return np.hstack([weights * (space + time.mean(axis=1, keepdims=True)), on_time])
 
-        sites, windows = self._across[few], self._across[self._windows]
+        sites, windows = across[few], across[self._windows]
         own, other = ((weighted(each) * each).sum(axis=1) for each in (sites, windows))
         fall = own[:, None] + other + 2 * weighted(sites) @ windows.T
         variance = belief.variance[few, None] + belief.variance[self._windows] + self._noise_variance
         return self.candidates[few], fall / (variance + 2 * belief.covariance(few, self._windows))
 
     def _take(self, new: IntArray, noise_variance: FloatArray | float, volumes: FloatArray) -> None:
-        factors = self._belief.add(new, noise_variance)
-        demand, offered = factors[:, self._demand], factors[:, : len(self._across)]
-        blas.dgemm(-1, demand, offered, 1, self._across.T, trans_a=True, overwrite_c=True)
+        self._belief.add(new, noise_variance)
         self._volumes = np.append(self._volumes, volumes)
         if not np.isnan(volumes).all():
             self._belief.read(self._volumes)
 
 
-def _date_root(terms: FloatArray, days: BoolArray) -> FloatArray:
+def _date_root(terms: FloatArray, days: BoolArray, variation: Variation) -> FloatArray:
     """R (D, D), with R R' the covariance of g once the differences between each segment's dates are known.
 
     Those are independent of the segment's mean, and add (diag(c) - c c' / n) / noise to g's precision, where
     c marks its n dates. So a segment enters the belief once, however long it counted.
     """
-    variances = np.repeat([WEEKDAY_SD**2, MONTH_SD**2], [7, 12])
-    covariance = (terms * variances) @ terms.T + DATE_SD**2 * np.eye(len(terms))
-    within = (np.diag(days.sum(axis=0)) - (days.T / days.sum(axis=1)) @ days) / SITE_DAY_SD**2
+    covariance = terms @ variation.covariance @ terms.T + variation.date**2 * np.eye(len(terms))
+    within = (np.diag(days.sum(axis=0)) - (days.T / days.sum(axis=1)) @ days) / variation.site_day**2
     if within.any():
         covariance = np.linalg.solve(np.eye(len(terms)) + covariance @ within, covariance)
     return np.asarray(np.linalg.cholesky(covariance))

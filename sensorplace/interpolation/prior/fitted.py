@@ -6,23 +6,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.interpolation.prior.drift import Z_80 as Z_80
 from sensorplace.interpolation.prior.process import GaussianProcess
-from sensorplace.interpolation.prior.temporal import SITE_DAY_SD, fit_temporal_profile
+from sensorplace.interpolation.prior.temporal import TemporalProfile, fit_temporal_profile
+from sensorplace.interpolation.prior.time_of_year import VARIATION
 from sensorplace.interpolation.readings import Readings
 
 if TYPE_CHECKING:
     from sensorplace.interpolation.prior.model import Prior
 
-Z_80 = 1.2816  # 80% of a normal distribution lies within this many standard deviations
-
 
 class PriorModel:
     """Estimates are medians, which have the lowest absolute error. Their sum falls short of a true total."""
 
-    def __init__(self, prior: "Prior", readings: Readings) -> None:
+    def __init__(self, prior: "Prior", readings: Readings, profile: TemporalProfile | None = None) -> None:
+        """`profile` gives the sensors' volumes and their noise, where those are worked out already."""
         kernel, self._readings = prior.kernel(readings.streets), readings
-        self.profile = profile = fit_temporal_profile(
-            readings, kernel.expected, prior.calendar_of(readings.streets)
+        self.profile = profile = profile or fit_temporal_profile(
+            readings, prior.calendar_of(readings.streets)
         )
         self.process = GaussianProcess(
             kernel, readings.streets.positions, profile.sensors, profile.volumes, profile.noise_variance
@@ -59,7 +60,7 @@ class PriorModel:
         )
         # A sensor's own mean absorbs one reading's worth, and with a single reading all that there is to see.
         spare = len(readings) - len(profile.sensors)
-        return float((misses @ misses + 3 * SITE_DAY_SD**2) / (spare + 3))
+        return float((misses @ misses + 3 * VARIATION[readings.streets.mode].site_day ** 2) / (spare + 3))
 
     def _counts(self, segments: IntArray, logs: FloatArray, factors: FloatArray) -> FloatArray:
         volumes = (np.exp(logs) - self.process.floor).clip(0) * self.profile.volumes.any()

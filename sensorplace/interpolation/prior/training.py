@@ -159,7 +159,7 @@ def _profile(city: City) -> TemporalProfile:
             "in each city. Leave it out."
         )
     readings = Readings.of(city, np.flatnonzero(city.counted))
-    return fit_temporal_profile(readings, np.zeros(len(city.streets)), np.zeros(len(CALENDAR)))
+    return fit_temporal_profile(readings, np.zeros(len(CALENDAR)))
 
 
 def _calendar(cities: Sequence[City], profiles: Sequence[TemporalProfile]) -> FloatArray:

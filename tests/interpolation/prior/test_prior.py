@@ -119,7 +119,7 @@ def test_the_time_profile_recovers_volumes_despite_gaps():
     counts = np.outer(volumes, factors / factors.mean())
     counts[0, times.day_of_week < 5] = counts[1, times.hour > 9] = np.nan
     profile = fit_temporal_profile(
-        Readings.from_rows(streets, np.arange(30), counts), np.zeros(30), PRIOR.calendar_of(streets)
+        Readings.from_rows(streets, np.arange(30), counts), PRIOR.calendar_of(streets)
     )
     np.testing.assert_allclose(profile.volumes, volumes, rtol=0.02)
 

@@ -11,6 +11,7 @@ were set on validation segments, with each city left out of the prior.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,11 +27,14 @@ PRIOR_SHARE = 0.5  # of a log variance that is the prior's, with few sensors
 ENOUGH_SENSORS = 400  # the corrections fade out up to this number
 USUAL_CONTRAST, CONTRAST_POWER = 0.92, 0.45  # contrast: the standard deviation of m over the city
 CONTRASTS_SEEN = (0.4, 1.0)
+# Half the width of an error's 80% range, in logs: after many counts, and what is added with one or none.
+HALF_RANGE_MANY, HALF_RANGE_ONE, HALF_RANGE_OF_SHARE = 0.14, 1.0, 0.17
+HALFWAY_SENSORS = 5  # with counts from so many, half of HALF_RANGE_OF_SHARE is left
 _TINY_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class LogNormals:
+class ExpectedError:
     """A log-normal belief about each of the N segments.
 
     Attributes:
@@ -74,16 +78,16 @@ class LogNormals:
         return np.asarray(self.error_scale * self.weights[rows] * (2 * ndtr(np.sqrt(variance.clip(0))) - 1))
 
 
-def outlook_before_counts(kernel: Kernel, streets: Streets) -> LogNormals:
+def error_before_counts(kernel: Kernel, streets: Streets) -> ExpectedError:
     """The city's level is unknown, so only ratios of its volumes and errors mean something."""
     logs, variance = kernel.expected, kernel.variance(np.arange(len(streets)))
     floor = FLOOR / (1 + FLOOR) * np.exp(logs + variance / 2)[~streets.closed].mean()
-    return LogNormals(logs, variance, floor, streets.closed, 0)
+    return ExpectedError(logs, variance, floor, streets.closed, 0)
 
 
-def outlook_of(
+def error_of(
     model: PriorModel, kernel: Kernel, streets: Streets, predicted: tuple[FloatArray, ...] | None = None
-) -> LogNormals:
+) -> ExpectedError:
     """`kernel` is the prior's own, and `predicted` the model's m and v of all segments, if at hand."""
     rows, profile = np.arange(len(streets)), model.profile
     logs, variance = predicted or model.process.predict(rows, spread=True)
@@ -91,13 +95,24 @@ def outlook_of(
         unfitted = Belief(kernel, rows[:0])
         unfitted.add(profile.sensors, profile.noise_variance)
         variance = blended(variance, unfitted.predict(rows, spread=True)[1], counted)
-    return LogNormals(logs, variance, model.process.floor, streets.closed, counted)
+    return ExpectedError(logs, variance, model.process.floor, streets.closed, counted)
 
 
 def blended(fitted: FloatArray, unfitted: FloatArray, counted: int) -> FloatArray:
     """A weighted geometric mean of the variances under the fitted kernel and under the prior's."""
     share = PRIOR_SHARE * _doubt(counted)
     return np.asarray(fitted.clip(0) ** (1 - share) * unfitted.clip(0) ** share)
+
+
+def error_range(error: Any, counted: int, relative: bool = False) -> tuple[Any, Any]:
+    """The 80% range of the true mean absolute error, where `error` is expected from so many counts.
+
+    One that is `relative` to the mean volume is surer, since it does not rest on the city's level.
+    """
+    half = np.sqrt(HALF_RANGE_MANY**2 + HALF_RANGE_ONE**2 / max(counted, 1))
+    if relative:
+        half = HALF_RANGE_MANY + HALF_RANGE_OF_SHARE / (1 + counted / HALFWAY_SENSORS)
+    return error * np.exp(-half), error * np.exp(half)
 
 
 def _doubt(counted: int) -> float:
