@@ -1,10 +1,14 @@
-"""Sharing the cores: libraries' threads, and a message with a cause when a worker cannot start or dies."""
+"""Sharing the cores: every limit on libraries' threads, and the start and end of worker processes."""
 
 import multiprocessing
+import os
+import sys
+import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from functools import cache
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 
 from threadpoolctl import ThreadpoolController
 
@@ -55,29 +59,43 @@ def _require_guarded_script() -> None:
         )
 
 
+def end_with(parent: int) -> None:
+    """Call this in a worker: it then ends within a second of the process `parent`, even if that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent or sys.platform != "win32":  # there, a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """For small matrices. NumPy and SciPy each keep threads spinning, which slows a pick several times."""
-    with _blas().limit(limits=1):
+    with _pools().select(user_api="blas").limit(limits=1):
         yield
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    """Finding the libraries takes longer than a pick."""
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS)
-
-    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For torch, so that results do not depend on the number of cores, and forked workers stay safe."""
-    import torch
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
+    """For BLAS, OpenMP and torch, so that results do not depend on the number of cores."""
+    with ExitStack() as limits:
+        if torch := sys.modules.get("torch"):
+            limits.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        limits.enter_context(_pools().limit(limits=1))
         yield
-    finally:
-        torch.set_num_threads(threads)
+
+
+def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS)
+
+    return _pools_among(tuple(name in sys.modules for name in ("torch", "xgboost", "sklearn")))
+
+
+@lru_cache(maxsize=1)
+def _pools_among(_imported: tuple[bool, ...]) -> ThreadpoolController:
+    """Finding the libraries takes longer than a pick, so it waits until one more has been imported."""
+    return ThreadpoolController()

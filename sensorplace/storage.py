@@ -118,17 +118,19 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{nearest}: no permission to write there. Choose another output path.")
 
 
+def defused(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
 def csv_text(table: "pd.DataFrame") -> str:
-    """CSV in which text that a spreadsheet would run as a formula has an apostrophe in front."""
+    """CSV in which text stays text."""
     import pandas as pd
 
-    def defuse(cell: object) -> object:
-        risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
-        return f"'{cell}" if risky else cell
-
     text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    safe = table.assign(**{name: table[name].map(defuse) for name in text})
-    return str(safe.rename(columns=defuse).to_csv(index=False, lineterminator="\n"))
+    safe = table.assign(**{name: table[name].map(defused) for name in text})
+    return str(safe.rename(columns=defused).to_csv(index=False, lineterminator="\n"))
 
 
 def versioned_json(kind: str, version: int, content: Mapping[str, Any]) -> str:

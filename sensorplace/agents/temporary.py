@@ -8,7 +8,6 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv
-from threadpoolctl import threadpool_limits
 
 from sensorplace.agents.dqn import MaskedDQN
 from sensorplace.agents.episodes import rewarding
@@ -19,6 +18,7 @@ from sensorplace.cities.provenance import TrainedOn
 from sensorplace.envs import TemporaryPlacementEnv
 from sensorplace.envs.spaces import Observation, observation, observation_space
 from sensorplace.envs.terms import names_of, term_names
+from sensorplace.processes import one_thread
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource
 
@@ -82,7 +82,7 @@ def train_temporary(city: CitySource, **settings: Any) -> VisitPolicy:
     policy = VisitPolicy(
         terms=terms, cities=cities, lenient=True, pool=chosen.pool, network=network, settings=chosen
     )
-    with threadpool_limits(1), progress("Training", chosen.steps) as advance:
+    with one_thread(), progress("Training", chosen.steps) as advance:
 
         def count(*_: Any) -> bool:
             advance(1)

@@ -30,5 +30,5 @@ def _named_by(city: Path) -> list[Path]:
         sections = tomllib.loads(file.read_text("utf-8-sig")).values() if file.suffix == ".toml" else ()
         names = [name for each in sections if isinstance(each, dict) for name in each.values()]
         return [file.parent / name for name in names if isinstance(name, str)]
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return []

@@ -97,7 +97,7 @@ class Constraints:
         return Limits(
             excluded=np.isin(np.arange(n), self.excluded_rows(city)),
             ineligible=np.zeros(n, bool) if self.eligible is None else ~_yes(table, self.eligible),
-            spacing=float(self.min_spacing),
+            spacing=min(float(self.min_spacing), 1e9),  # beyond any two streets, and its square is finite
             costs=np.zeros(n) if self.cost is None else _costs(table, self.cost),
             money=np.inf if self.money is None else float(self.money),
             districts=districts,

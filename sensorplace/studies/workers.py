@@ -1,15 +1,15 @@
 """Running tasks here, on several cores, or on a Dask cluster."""
 
+import os
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import joblib
-from threadpoolctl import threadpool_limits
 
 from sensorplace.cities import City
 from sensorplace.errors import InputError
-from sensorplace.processes import watched_workers
+from sensorplace.processes import end_with, one_thread, watched_workers
 
 
 class Task(NamedTuple):
@@ -28,7 +28,7 @@ def run_tasks(
 ) -> Iterator[tuple[str, Any]]:
     """Each task's key and result, in the order in which they finish."""
     if jobs == 1 and scheduler is None:
-        with threadpool_limits(1):
+        with one_thread():
             yield from ((task.key, task.function(cities[task.city], *task.arguments)) for task in tasks)
         return
     packed = [(task.city, _pack(task)) for task in tasks]
@@ -38,7 +38,14 @@ def run_tasks(
         yield from run_on_cluster(_run_packed, packed, cities, scheduler, resumable)
         return
     with watched_workers(resumable=resumable), joblib.parallel_config("loky", inner_max_num_threads=1):
-        parallel = joblib.Parallel(jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
+        parallel = joblib.Parallel(
+            jobs,
+            return_as="generator_unordered",
+            max_nbytes=None,
+            batch_size=1,
+            initializer=end_with,
+            initargs=(os.getpid(),),
+        )
         yield from parallel(joblib.delayed(_run_packed)(task, cities[city]) for city, task in packed)
 
 
