@@ -44,7 +44,10 @@ KINDS = {
         "policy",
     ),
     "benchmark": Kind(
-        "benchmark", "Benchmark: ", f"benchmark.json {_STUDY} placements.csv splits.csv", "benchmark"
+        "benchmark",
+        "Benchmark: ",
+        f"benchmark.json {_STUDY} placements.csv splits.csv tables.md tables.tex",
+        "benchmark",
     ),
     "temporary": Kind(
         "temporary", "Temporary sensors: ", f"temporary.json {_STUDY} equivalents.csv", "study"

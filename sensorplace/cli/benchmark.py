@@ -1,12 +1,13 @@
 """`sensorplace benchmark`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sensorplace.cli.constraints import ConstraintOptions, option_groups
 from sensorplace.cli.options import CitiesArgument, OutFolder, Resume, Seed, read_city, whole_numbers
 from sensorplace.cli.outputs import Overwrite
+from sensorplace.errors import InputError
 
 if TYPE_CHECKING:
     from sensorplace.studies.benchmarking import Benchmark
@@ -54,17 +55,28 @@ def benchmark(
             show_default="after each sensor",
         ),
     ] = None,
+    tracks: Annotated[
+        str | None, typer.Option(help="Tracks of suite-v1, with commas between.", show_default="all")
+    ] = None,
 ) -> None:
-    """Compare strategies on cities with counts, beside random placement."""
+    """Compare strategies on cities with counts, beside random placement. Or give suite-v1 for the cities."""
     from sensorplace.interpolation.spelling import split_interpolators
     from sensorplace.outputs import locked
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.studies import benchmarking
+    from sensorplace.studies.suite.definition import suite_named
 
-    loaded = [read_city(city) for city in cities]
-    existing, constraints = limits.read(loaded[0])
-    for note in existing.notes:
-        print(note)
+    loaded: Any = cities
+    rows: Any = ()
+    constraints = None
+    if not suite_named(cities):
+        loaded = [read_city(city) for city in cities]
+        existing, constraints = limits.read(loaded[0])
+        rows = existing.rows
+        for note in existing.notes:
+            print(note)
+    elif limits != ConstraintOptions():
+        raise InputError("A suite has no constraints and no existing sensors. Leave out those options.")
     with locked(out):
         result = benchmarking.benchmark(
             loaded,
@@ -75,7 +87,7 @@ def benchmark(
                 name for given in interpolator or ["paper"] for name in split_interpolators(given)
             ],
             random_sets=random_sets,
-            existing=existing.rows,
+            existing=rows,
             from_scratch=from_scratch,
             constraints=constraints,
             seed=seed,
@@ -86,10 +98,11 @@ def benchmark(
             overwrite=overwrite,
             horizon=horizon,
             rounds=rounds,
+            tracks=tracks,
         )
         write_benchmark(result, out)
     show_benchmark(result)
-    print(f"Wrote {out / 'report.html'}")
+    print(f"Wrote {out / 'report.html'}, and the tables for a paper: tables.md and tables.tex")
 
 
 def show_benchmark(result: "Benchmark") -> None:
@@ -97,25 +110,21 @@ def show_benchmark(result: "Benchmark") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from sensorplace.reports.benchmark_report import answers
-    from sensorplace.reports.benchmark_words import overall_table, study_table
-    from sensorplace.studies.statistics import summarise
+    from sensorplace.reports.benchmark_report import answers, headline_tables
 
-    summary = summarise(result.results)
-    several = len(result.cities) > 1
-    for name, part in summary.groupby("interpolator", sort=False):
-        rows = (
-            overall_table(part).drop(columns=["Interpolator", "Against random"])
-            if several
-            else study_table(part)
-        )
+    console = Console(markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200  # a log file needs no wrapping
+    for each in headline_tables(result):
+        header, *rows = each.rows
         columns = [
-            Column(each, justify="right" if place else "left", overflow="fold")
-            for place, each in enumerate(rows)
+            Column(name, justify="right" if place else "left", overflow="fold")
+            for place, name in enumerate(header)
         ]
-        table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False)
-        for row in rows.astype(str).itertuples(index=False):
+        table = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
+        for row in rows:
             table.add_row(*row)
-        print("Test MAE" + (" over the random median's" if several else "") + f", interpolator {name}:")
-        Console(markup=False, emoji=False, highlight=False).print(table)
-    print(*result.notes, *answers(result, summary), sep="\n")
+        print(each.caption)
+        console.print(table)
+        print(each.legend + "\n" * bool(each.legend))
+    print(*result.notes, *answers(result), sep="\n")

@@ -1,14 +1,15 @@
-"""A benchmark's results as sentences and as tables of text."""
+"""A benchmark's results as sentences."""
 
-import numpy as np
 import pandas as pd
 
 from sensorplace.reports.page import number
 from sensorplace.studies.lineup import REFERENCE_ROWS
-from sensorplace.studies.statistics import is_reference, log_error, overall
+from sensorplace.studies.result import Benchmark
+from sensorplace.studies.statistics import is_reference, log_error
 from sensorplace.words import plural
 
-_MARKS = {"better": " ▼", "worse": " ▲"}
+WIDEST = 20  # an interval whose ends differ by a larger factor says nothing, and is not printed
+NO_INTERVAL = " †"
 _AGAINST_RANDOM = {
     "better": "clearly better than random placement",
     "worse": "clearly worse than random placement",
@@ -41,8 +42,8 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
         row, among = rows.loc[best], " with a fair score" if apart and best not in apart else ""
         sentences = [
             f"{where}, the best strategy{among} is {best}, with a test MAE of {number(row['mae'])} "
-            f"against {number(random['mae'])} for the random median: "
-            f"{_AGAINST_RANDOM[row['against_random']]}."
+            f"against {number(random['mae'])} for the random median.",
+            _verdict(row),
         ]
         level = [
             name
@@ -61,85 +62,51 @@ def city_answer(summary: pd.DataFrame, title: str) -> str:
     return " ".join(sentences)
 
 
-def overall_answer(summary: pd.DataFrame) -> str:
-    """For one interpolator, across cities and budgets."""
-    rows, cities = overall(summary), summary["city"].nunique()
-    rows = rows[(rows["cities"] == cities) & ~rows["strategy"].map(is_reference) & ~rows["trained_on_city"]]
+def overall_answer(across: pd.DataFrame) -> str:
+    """From the rows of `overall` for one interpolator."""
+    cities = across["cities"].max()
+    rows = across[(across["cities"] == cities) & ~across["strategy"].map(is_reference)]
+    rows = rows[~rows["trained_on_city"]]
     if rows.empty:
         return f"No strategy has an unbiased score in all {cities} cities. Each city's result is below."
-    best = rows.loc[rows["ratio"].idxmin()]
-    return (
-        f"Across {cities} cities, the best strategy is {best['strategy']}, with {_ratio(best)} times "
-        f"the random median's test MAE: {_AGAINST_RANDOM[best['against_random']]}."
-    )
+    best = rows[rows["splits"] == rows["splits"].max()].sort_values("fair_ratio", kind="stable").iloc[0]
+    return f"Across {cities} cities, the best strategy is {best['strategy']}. {_verdict(best)}"
 
 
-def study_table(summary: pd.DataFrame) -> pd.DataFrame:
-    """Strategies down, budgets across."""
-    scale = summary["mae"].median()
-
-    def cell(row: pd.Series) -> str:
-        mean, low, high = (number(row[name], scale) for name in ("mae", "mae_low", "mae_high"))
-        return mean + (f" ({low}-{high})" if low else "") + _MARKS.get(row["against_random"], "")
-
-    table = summary.assign(cell=summary.apply(cell, axis=1)).pivot(
-        index="strategy", columns="budget", values="cell"
-    )
-    table = table.loc[ranked(summary) + [name for name in REFERENCE_ROWS if name in table.index]].fillna("")
-    names = {row["strategy"]: _name(row, summary["splits"].max()) for _, row in summary.iterrows()}
-    return table.rename(index=names, columns="K = {}".format).rename_axis("Strategy").reset_index()
-
-
-def detail_table(summary: pd.DataFrame) -> pd.DataFrame:
-    """For one budget."""
-    scale = summary["mae"].median()
-    rows = summary[~summary["strategy"].isin(("random-min", "random-max"))].sort_values(
-        "ratio", kind="stable"
-    )
-
-    def against_random(row: pd.Series) -> str:
-        words = "" if np.isnan(row["fair_ratio_low"]) else f": {row['against_random']}"
-        return "" if row["strategy"] == "random-median" else _ratio(row, "fair_ratio") + words
-
-    def against_best(row: pd.Series) -> str:
-        if row["against_best"] == "best":
-            return "the best"
-        mean, low, high = (number(row["to_best" + end], scale, "+") for end in ("", "_low", "_high"))
-        return f"{mean} ({low} to {high}): {row['against_best']}" if low else mean
-
-    return pd.DataFrame(
-        {
-            "Strategy": _name(row, summary["splits"].max()),
-            "Ratio": number(row["ratio"], 1),
-            "Against random": against_random(row),
-            "Against the best": against_best(row),
-            "RMSE": number(row["rmse"], scale),
-            "Clark-Evans": number(row["clark_evans"], 1),
-            "Gini": number(row["gini"], 1),
-        }
-        for _, row in rows.iterrows()
-    )
+def suite_answer(track: Benchmark, own: list[str]) -> str:
+    """Each of the user's strategies against random placement, and against the best built-in one."""
+    rows = track.overall.set_index("strategy").sort_values("fair_ratio", kind="stable")
+    rivals = [name for name in rows.index if name not in own and not is_reference(name)]
+    sentences = []
+    for name in (name for name in own if name in rows.index):
+        flattered = " It learned from a test city, which flatters it." * bool(
+            rows.loc[name, "trained_on_city"]
+        )
+        sentences.append(_verdict(rows.loc[name], f"The error of {name}") + flattered)
+        for best in rivals[:1]:
+            pair = track.compare(name).query("against == @best and budget == 'all'").iloc[0]
+            ratio, clearly = ratio_text(pair, "ratio"), "clearly " * (pair["verdict"] in ("better", "worse"))
+            sentences.append(
+                f"It is {ratio.removesuffix(NO_INTERVAL)} times that of {best}, the best built-in strategy: "
+                f"{clearly}{pair['verdict']}."
+            )
+    return " ".join(sentences or [f"The best strategy is {rivals[0]}.", _verdict(rows.loc[rivals[0]])])
 
 
-def overall_table(summary: pd.DataFrame) -> pd.DataFrame:
-    by_budget = overall(summary, ("budget",)).pivot(
-        index=["interpolator", "strategy"], columns="budget", values="ratio"
-    )
-    rows = overall(summary[summary["strategy"] != "random-median"]).sort_values(["interpolator", "ratio"])
-    return pd.DataFrame(
-        {
-            "Strategy": _name(row),
-            "Interpolator": row["interpolator"],
-            "Cities": row["cities"],
-            **{
-                f"K = {budget}": f"{ratio:.2f}"
-                for budget, ratio in by_budget.loc[row["interpolator"], row["strategy"]].dropna().items()
-            },
-            "All budgets": _ratio(row),
-            "Against random": f"{_ratio(row, 'fair_ratio')}: {row['against_random']}" * (row["cities"] > 1),
-        }
-        for _, row in rows.iterrows()
-    ).fillna("")
+def _verdict(row: pd.Series, subject: str = "Its error") -> str:
+    """The verdict, with the figure that it rests on."""
+    ratio = ratio_text(row).removesuffix(NO_INTERVAL)
+    return f"{subject} is {ratio} times a random placement's: {_AGAINST_RANDOM[row['against_random']]}."
+
+
+def ratio_text(row: pd.Series, name: str = "fair_ratio") -> str:
+    """A ratio with its interval, in enough decimals to show on which side of 1 that ends."""
+    mean, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    if not (high <= WIDEST * low or high < 1 or low > 1):
+        return f"{mean:.2f}{NO_INTERVAL}"
+    clear = [end for end in (low, high) if not low <= 1 <= high]
+    digits = next((n for n in (2, 3, 4) if all(round(end, n) != 1 for end in clear)), 5)
+    return f"{mean:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def agreement_answer(agreement: pd.DataFrame) -> str:
@@ -149,37 +116,6 @@ def agreement_answer(agreement: pd.DataFrame) -> str:
         f"{answer}. The best strategy changes with it in {differ} of {len(agreement)} "
         f"comparisons, and in {clear} of them one interpolator's best is clearly worse under the other."
     )
-
-
-def agreement_table(agreement: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "City": row.city,
-            "Sensors": row.budget,
-            "Interpolators": f"{row.first}, {row.second}",
-            "Best with the first": row.best_first,
-            "Best with the second": row.best_second,
-            "Difference": "clear" if row.clear else "no clear difference",
-            "Rank correlation": number(row.correlation, 1),
-        }
-        for row in agreement.itertuples()
-    )
-
-
-def _name(row: pd.Series, splits: int = 0) -> str:
-    name = str(row["strategy"])
-    if is_reference(name) and name != "random":
-        return f"{name} (reference)"
-    if row["trained_on_city"]:
-        return f"{name} (flattered)"
-    if row.get("splits", 0) < splits:
-        return f"{name} ({row['splits']} of {splits} splits)"
-    return name
-
-
-def _ratio(row: pd.Series, name: str = "ratio") -> str:
-    mean, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    return f"{mean:.2f}" + ("" if np.isnan(low) else f" ({low:.2f} to {high:.2f})")
 
 
 def _few(names: list[str]) -> str:

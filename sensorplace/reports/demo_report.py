@@ -11,7 +11,6 @@ from sensorplace.reports.explanation_report import importance_chart, trust_sente
 from sensorplace.reports.page import image, render
 from sensorplace.reports.training_report import learning_curve
 from sensorplace.studies.benchmarking import Benchmark
-from sensorplace.studies.statistics import summarise
 
 if TYPE_CHECKING:
     from sensorplace.agents.policy import LearnedPolicy
@@ -19,15 +18,14 @@ if TYPE_CHECKING:
 
 
 def write_index(policy: "LearnedPolicy", benchmark: Benchmark, explanation: "Explanation", out: Path) -> None:
-    summary = summarise(benchmark.results)
     page = render(
         "demo.html",
         "sensorplace on a simulated city",
-        answer=answers(benchmark, summary)[0],
+        answer=answers(benchmark)[0],
         curve=image(learning_curve(policy)),
-        maps=image(sensor_maps(explanation.city, benchmark.placements, ranked(summary)), "png"),
+        maps=image(sensor_maps(explanation.city, benchmark.placements, ranked(benchmark.summary)), "png"),
         story=explanation.story,
-        agreement=trust_sentences(explanation)[-1],
+        agreement=" ".join(trust_sentences(explanation)),
         importance=image(importance_chart(explanation)),
     )
     write_output("demo", out, {"index.html": page})

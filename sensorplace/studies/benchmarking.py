@@ -1,9 +1,8 @@
 """Strategies side by side: the same splits and seeds, and a fresh fit on test segments for every score."""
 
-import contextlib
 import functools
+import inspect
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +15,25 @@ from sensorplace.envs.segments import existing_rows
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.forecasting import Horizon
-from sensorplace.outputs import claim, locked
-from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_cities
 from sensorplace.storage import digest
 from sensorplace.strategies import make_policy
-from sensorplace.studies.journal import FILE, Journal
 from sensorplace.studies.lineup import Lineup, Strategies, line_up, named_interpolators, prior_has_seen
 from sensorplace.studies.result import Benchmark
 from sensorplace.studies.resuming import open_journal
+from sensorplace.studies.running import finish, reserved
+from sensorplace.studies.suite.definition import suite_named
+from sensorplace.studies.suite.scoring import run_suite
 from sensorplace.studies.tables import COLUMNS, placements_table, results_table, roles_table
 from sensorplace.studies.tasks import Setup, run_random_sets, run_references, run_strategy
-from sensorplace.studies.workers import Task, run_tasks
+from sensorplace.studies.workers import Task
 from sensorplace.words import plural
 
 _RANDOM_SETS_PER_TASK = 25
+_FIXED_BY_A_SUITE = (
+    *("budgets", "splits", "interpolators", "random_sets", "existing", "from_scratch", "constraints"),
+    *("seed", "horizon", "rounds"),
+)
 
 
 def benchmark(
@@ -52,11 +55,13 @@ def benchmark(
     overwrite: bool = False,
     horizon: int | None = None,
     rounds: int | None = None,
+    tracks: str | Sequence[str] | None = None,
 ) -> Benchmark:
     """Score `strategies` beside random placement and the other reference rows.
 
     Args:
-        cities: one or several, with counts.
+        cities: one or several, with counts. Or "suite-v1", which fixes all that decides a score, and comes
+            with those of the built-in strategies.
         strategies: names, paths or policies, or a dict that names them. `all` is every built-in one that
             the city supports. In a path, `{city}` and `{split}` stand for the lower-case name and the number.
         budgets: final numbers of sensors, existing ones included.
@@ -76,6 +81,7 @@ def benchmark(
         horizon: score forecasts this many time steps ahead, from the sensors' past alone.
         rounds: strategies get the new sensors' counts in this many equal batches, and 1 hides them all. Each
             budget is then played on its own. By default each count comes before the next sensor is placed.
+        tracks: of a suite, those to run. By default all.
 
     Returns:
         The tables `results`, `placements` and `splits`, and `notes` on what was skipped or limited.
@@ -85,7 +91,14 @@ def benchmark(
         >>> found.results.query("strategy == 'dispersion'")["split"].tolist()
         [0, 1]
     """
-    loaded = _load(cities)
+    given = dict(locals())
+    folder = None if journal is None else Path(journal)
+    if suite := suite_named(cities):
+        _require_defaults(given, suite.name)
+        return run_suite(suite, strategies, tracks, jobs, scheduler, folder, resume, overwrite)
+    if tracks:
+        raise InputError("Only a suite has tracks. Give suite-v1 in place of the cities, or leave them out.")
+    loaded = _load(cities, filtered=horizon is None)
     numbers = list(dict.fromkeys(map(int, range(splits) if isinstance(splits, int | np.integer) else splits)))
     by_city = {name: named_interpolators(interpolators, city) for name, city in loaded.items()}
     fitted = next(iter(by_city.values()))
@@ -105,7 +118,6 @@ def benchmark(
         raise InputError(
             "Existing sensors and excluded segments belong to one city. Benchmark that city on its own."
         )
-    folder = None if journal is None else Path(journal)
     files = [file for city in loaded.values() for file in city.files]
 
     limits = {name: constraints.on(city) for name, city in loaded.items() if constraints}
@@ -154,9 +166,9 @@ def benchmark(
         for setup in setups[name]
         for task, label in _tasks(name, setup, lineups[name], random_sets)
     }
-    with _reserved(folder, files, resume, overwrite) as replaces:
+    with reserved(folder, files, resume, overwrite) as replaces:
         finished, notes = open_journal(folder, settings | data, loaded, lineups, by_city, resume)
-        _finish([task for task, _ in tasks.values()], finished, loaded, jobs, scheduler, folder is not None)
+        finish([task for task, _ in tasks.values()], finished, loaded, jobs, scheduler, folder is not None)
 
     done = [(label, finished.results[key]) for key, (_, label) in tasks.items()]
     seen = [
@@ -186,47 +198,23 @@ def benchmark(
     return Benchmark(loaded, results, placements_table(done, loaded), roles, settings, notes, files, replaces)
 
 
-@contextlib.contextmanager
-def _reserved(folder: Path | None, files: list[Path], resume: bool, overwrite: bool) -> Iterator[Path | None]:
-    """Hold the journal's folder. Gives it back if a finished benchmark there may be replaced."""
-    if folder is None:
-        yield None
-        return
-    with locked(folder):
-        resumed = resume and (folder / FILE).exists()  # every row is kept, so nothing is lost
-        with contextlib.nullcontext() if resumed else claim("benchmark", folder, files, overwrite):
-            yield folder.resolve() if resumed or overwrite else None
+def _require_defaults(given: Mapping[str, Any], suite: str) -> None:
+    for name in _FIXED_BY_A_SUITE:
+        default = inspect.signature(benchmark).parameters[name].default
+        if np.ravel(given[name]).tolist() != np.ravel(default).tolist():
+            raise InputError(
+                f"{suite} fixes {name.replace('_', ' ')}, so that all scores on it can be compared. Leave "
+                "that out, or benchmark its cities by name."
+            )
 
 
-def _finish(
-    tasks: Sequence[Task],
-    journal: Journal,
-    cities: Mapping[str, City],
-    jobs: int,
-    scheduler: str | None,
-    resumable: bool,
-) -> None:
-    """Run each task with the interpolators for which the journal has no rows."""
-    waiting, kept, names = [], {}, list(tasks[0].arguments[0].interpolators)
-    for task in tasks:
-        setup, *arguments = task.arguments
-        kept[task.key] = journal.results.get(task.key, {}).get("rows", [])
-        scored = {row["interpolator"] for row in kept[task.key]}
-        if missing := {name: each for name, each in setup.interpolators.items() if name not in scored}:
-            waiting.append(task._replace(arguments=(replace(setup, interpolators=missing), *arguments)))
-    with progress("Benchmark", len(tasks), len(tasks) - len(waiting)) as advance:
-        for key, result in run_tasks(waiting, cities, jobs, scheduler, resumable):
-            rows = sorted(kept[key] + result["rows"], key=lambda row: names.index(row["interpolator"]))
-            journal.add(key, {**result, "rows": rows})
-            advance(1)
-
-
-def _load(sources: CitySource | Sequence[CitySource]) -> dict[str, City]:
+def _load(sources: CitySource | Sequence[CitySource], filtered: bool) -> dict[str, City]:
+    """The outlier filter looks at a whole series, so a forecast must do without it."""
     cities: dict[str, City] = {}
     for city in load_cities(sources):
         if city.name in cities:
             raise InputError(f'Two cities are called "{city.name}". Give each its own name in city.toml.')
-        cities[city.name] = city.without_outliers()
+        cities[city.name] = city.without_outliers() if filtered else city
     return cities
 
 

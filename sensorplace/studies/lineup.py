@@ -47,7 +47,7 @@ def line_up(
 ) -> Lineup:
     """A strategy that the city cannot support is an error, unless it came in through `all`."""
     lineup = Lineup()
-    asked = _named(strategies)
+    asked = named_strategies(strategies)
     built_in = all_strategies(city.streets)
     optional = [name for name in built_in if name not in asked] if asked.pop("all", None) else []
     for name, strategy in {**{name: name for name in optional}, **asked}.items():
@@ -100,7 +100,7 @@ def named_interpolators(given: Any, city: City) -> dict[str, Interpolator]:
     return found
 
 
-def _named(strategies: Strategies) -> dict[str, Any]:
+def named_strategies(strategies: Strategies) -> dict[str, Any]:
     if isinstance(strategies, str):
         strategies = [name.strip() for name in strategies.split(",") if name.strip()]
     if not isinstance(strategies, Iterable):
@@ -155,7 +155,10 @@ def _enter(lineup: Lineup, city: City, name: str, by_split: Mapping[int, Policy]
         why = f"it was trained on split {own}, and so has seen test segments of every other split"
         if not allowed:
             raise UnsupportedError(f"{why}. Add --split {own}.")
-        lineup.notes.append(f"{city.name}: {name} is scored on split {own} only: {why}.")
+        lineup.notes.append(
+            f"{city.name}: {name} is scored on split {own} only: {why}. "
+            "For an interval, train one agent a split with train --splits."
+        )
     if name in lineup.trained_here:
         lineup.notes.append(f"{city.name}: {who} was trained on this city, so its scores here flatter it.")
     lineup.policies |= {(name, split): policy for split, policy in allowed.items()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from sensorplace.cities import City
 from sensorplace.display import Displayed
 from sensorplace.errors import InputError, choices
 from sensorplace.studies.lineup import REFERENCE_ROWS
-from sensorplace.studies.statistics import overall, summarise
+from sensorplace.studies.statistics import ALL_CITIES, overall, paired, with_all_cities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,15 +34,39 @@ class Benchmark(Displayed):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Means, ratios, intervals and verdicts over the splits, as in summary.csv."""
-        return summarise(self.results)
+        """Means, ratios, intervals and verdicts, as in summary.csv. "all cities" combines the cities."""
+        return self._summary.copy()
 
-    def plot(self, ax: "Axes | None" = None, interpolator: str | None = None) -> "Axes":
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return with_all_cities(self.results)
+
+    @cached_property
+    def overall(self) -> pd.DataFrame:
+        """Each strategy's ratios and verdict over all cities and budgets together."""
+        return overall(self.results)
+
+    def compare(self, strategy: str) -> pd.DataFrame:
+        """Compare one strategy with every other, on the cities and splits that both ran on.
+
+        Args:
+            strategy: its name in `results`.
+
+        Returns:
+            For each other strategy (`against`) and budget, and for the budget "all": the geometric mean of
+            its MAE over the other's (`ratio`), the 95% interval, and the `verdict` that follows from it.
+        """
+        if strategy not in (names := list(self.results["strategy"].unique())):
+            raise InputError(f'The benchmark has no strategy "{strategy}". {choices(strategy, names)}')
+        return paired(self.results, strategy)
+
+    def plot(self, ax: "Axes | None" = None, interpolator: str | None = None, fair: bool = False) -> "Axes":
         """Draw each strategy's test MAE over the random median's, with 95% intervals.
 
         Args:
             ax: where to draw. By default, in a new figure.
             interpolator: whose scores to show. By default the first one's.
+            fair: divide by the random sets' geometric mean, as the verdicts do.
 
         Returns:
             The axes.
@@ -54,15 +79,18 @@ class Benchmark(Displayed):
                 f'The benchmark has no interpolator "{interpolator}". {choices(interpolator, names)}'
             )
         rows = self._ratios().query("interpolator == @interpolator")
-        order = list(rows.groupby("strategy")["ratio"].mean().sort_values(ascending=False).index)
+        ratio = "fair_ratio" if fair else "ratio"
+        order = list(rows.groupby("strategy")[ratio].mean().sort_values(ascending=False).index)
         ax, budgets = self._axes(ax, (7, 1.8 + 0.35 * len(order))), self.settings["budgets"]
         for place, budget in enumerate(budgets):
             part = rows[rows["budget"] == budget]
             heights = part["strategy"].map(order.index) + _BUDGET_SPREAD * (
                 0.5 - (place + 0.5) / len(budgets)
             )
-            (dots,) = ax.plot(part["ratio"], heights, "o", markersize=4, label=f"K = {budget}")
-            ax.hlines(heights, part["ratio_low"], part["ratio_high"], color=dots.get_color(), linewidth=1)
+            (dots,) = ax.plot(part[ratio], heights, "o", markersize=4, label=f"K = {budget}")
+            ax.hlines(
+                heights, part[f"{ratio}_low"], part[f"{ratio}_high"], color=dots.get_color(), linewidth=1
+            )
         ax.axvline(1, color="grey", linestyle="--", linewidth=1)
         ax.set_yticks(range(len(order)), order, parse_math=False)
         ax.set_xscale("log")
@@ -71,19 +99,20 @@ class Benchmark(Displayed):
         )
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("{x:g}")
-        ax.set_xlabel(f"test MAE over the random median's, with {interpolator}", parse_math=False)
+        yardstick = "random placement's" if fair else "the random median's"
+        ax.set_xlabel(f"test MAE over {yardstick}, with {interpolator}", parse_math=False)
         ax.legend(frameon=False)
         return ax
 
     def _ratios(self) -> pd.DataFrame:
         """Of the strategies, by interpolator and budget. Several cities are combined."""
         summary = self.summary[lambda rows: ~rows["strategy"].isin(REFERENCE_ROWS)]
-        return overall(summary, ("budget",)) if len(self.cities) > 1 else summary
+        return summary[summary["city"] == ALL_CITIES].drop(columns="mae") if len(self.cities) > 1 else summary
 
     def _headline(self) -> str:
         cities = list(self.cities.values())
         where = cities[0].title if len(cities) == 1 else f"{len(cities)} cities"
-        strategies, splits = self.placements["strategy"].nunique(), len(self.settings["splits"])
+        strategies, splits = self._ratios()["strategy"].nunique(), len(self.settings["splits"])
         ahead = f", horizon {self.settings['horizon']}" if "horizon" in self.settings else ""
         return (
             f"{strategies} {'strategy' if strategies == 1 else 'strategies'} on {where}, "

@@ -118,7 +118,7 @@ def test_a_policy_is_scored_on_its_own_city_only_with_its_own_split(town):
     with pytest.raises(InputError, match="Add --split 1"):
         benchmark(town, [rule_from(town, 1)], [2], 1)
     renumbered = replace(town, streets=replace(town.streets, ids=town.streets.ids[::-1]))
-    with pytest.raises(InputError, match="another version of this city"):
+    with pytest.raises(InputError, match="other splits of this city"):
         benchmark(renumbered, [rule_from(town, 1)], [2], 3)
 
 
