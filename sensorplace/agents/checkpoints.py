@@ -134,8 +134,8 @@ class Checkpoints(BaseCallback):
         memory.consider(played)
         if self.num_timesteps:
             rng = np.random.default_rng([policy.settings.seed, self.num_timesteps])
-            for inputs, rewards in memory.revise(policy, rng):
-                self.model.replay_buffer.trials.add(inputs=inputs, returns=rewards)
+            for trial in memory.revise(policy, rng):
+                self.model.replay_buffer.add_trial(trial)
         return memory.sensors
 
     @property

@@ -54,8 +54,8 @@ class MaskedDQN(DQN):
     replay_buffer: Any
 
     def __init__(self, env: VecEnv, network: nn.Module, settings: TrainingSettings) -> None:
-        self._shared = shared = settings.network != "flat"
-        self._trials = settings.trials if shared else 0
+        self._shared = shared = settings.network == "shared"
+        self._trials = 0 if settings.network == "flat" else settings.trials
         self._rng = np.random.default_rng(settings.seed)
         self._double = settings.double
         self._warm_up = min(settings.steps // 20, 500)
@@ -133,7 +133,9 @@ class MaskedDQN(DQN):
             loss = huber_loss(values[:, 0], targets)
             if len(replay.trials):
                 trials = replay.trials.sample(batch_size, self._rng)
-                errors = policy.q_net(trials["inputs"]) - trials["returns"]
+                values = policy.q_net(trials["inputs"])
+                tried = values if self._shared else values.gather(1, trials["places"].long())
+                errors = tried - trials["returns"]
                 # Only the differences within a trial are known. Each candidate weighs as one transition.
                 loss += self._trials * huber_loss(errors, errors.mean(dim=1, keepdim=True).expand_as(errors))
             policy.optimizer.zero_grad()

@@ -75,7 +75,7 @@ def make_episodes(policy: LearnedPolicy, cities: Sequence[City], worker: int = 0
         return Episodes(SensorsOnly(SensorPlacementEnv(cities[0], **shared)), settings, worker)
     env = CandidatePlacementEnv(
         cities,
-        pool=max(settings.pool, 2 * settings.budget),
+        pool=settings.offered,
         terms=policy.terms,
         hidden=settings.hidden,
         prior=policy.prior or settings.prior or "prior",

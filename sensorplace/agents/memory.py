@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.agents.trials import shortlist
-from sensorplace.arrays import FloatArray, IntArray
+from sensorplace.agents.trials import Trial, shortlist
+from sensorplace.arrays import IntArray
 from sensorplace.envs import SensorPlacementEnv
 from sensorplace.envs.rewards import earned
 from sensorplace.envs.terms import CandidateTerms
@@ -37,18 +37,17 @@ class Memory:
         if (mae := self._env.evaluator.trial(sensors)) < self.mae:
             self.sensors, self.mae = sensors, mae
 
-    def revise(
-        self, policy: LearnedPolicy, rng: np.random.Generator
-    ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """One pass over the set. Yields each trial's inputs and rewards, for the network to learn from."""
+    def revise(self, policy: LearnedPolicy, rng: np.random.Generator) -> Iterator[Trial]:
+        """One pass over the set. Yields its trials, for the network to learn from."""
         quick, settings, city = self._quick, policy.settings, self._env.city
         for sensor in self.sensors.tolist():
             others = self.sensors[self.sensors != sensor]
-            pool = rng.permutation(np.setdiff1d(quick.placement.population, others))[: settings.pool]
+            pool = rng.permutation(np.setdiff1d(quick.placement.population, others))
+            pool = np.resize(pool, settings.offered)
             terms = CandidateTerms(city.streets, pool, policy.terms, policy.prior, quick.placement.population)
             inputs = terms.values(others, np.nanmean(city.counts[others], axis=1, dtype=float))
             tried = shortlist(policy.values(inputs), len(pool), settings.trials, rng)
             before = quick.trial(others) if len(others) else quick.evaluation
             after = [quick.trial(np.append(others, segment)) for segment in pool[tried]]
             self.consider(min(after, key=lambda each: each.mae).sensors)
-            yield inputs[tried], np.array([earned(quick.reward, before, each) for each in after])
+            yield Trial(inputs, tried, np.array([earned(quick.reward, before, each) for each in after]))

@@ -52,15 +52,19 @@ class FlatNetwork(nn.Module):
         first = self.layers[0](chosen.squeeze(-1)) + self._scale * self.on_vectors(vectors.flatten(-2))
         return torch.as_tensor(self.layers[1:](first))
 
+    def on_state(self, state: torch.Tensor) -> torch.Tensor:
+        """The same from (batch, segments, d' + 1): X', with b as the last column."""
+        return self.forward(state[..., -1:], state[..., :-1])
+
 
 def make_network(settings: TrainingSettings, terms: int, vectors: torch.Tensor | None = None) -> nn.Module:
-    """A fresh network. A user's own is built as `Name(terms)` and used as the shared one is."""
+    """A fresh network. A user's own is built as `Name(terms)` and gets the whole pool."""
     if settings.network == "shared":
         return SharedNetwork(terms, settings.width, settings.dropout)
     if settings.network == "flat" and vectors is not None:
         return FlatNetwork(vectors, settings.width, settings.dropout)
     custom = load_plugin(settings.network)
-    remedy = "It must be a torch.nn.Module, built as Name(terms), that maps (..., terms) to (...)."
+    remedy = "It must be a torch.nn.Module, built as Name(terms), that maps (B, C, terms) to (B, C)."
     if not (isinstance(custom, type) and issubclass(custom, nn.Module)):
         raise InputError(f'"{settings.network}" is no network. {remedy}')
     try:

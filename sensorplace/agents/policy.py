@@ -11,7 +11,8 @@ import pandas as pd
 import safetensors.torch
 import torch
 
-from sensorplace.agents.networks import FlatNetwork, make_network
+from sensorplace.agents.forward import SENSORS, Forward
+from sensorplace.agents.networks import FlatNetwork, SharedNetwork, make_network
 from sensorplace.agents.settings import TrainingSettings
 from sensorplace.agents.trained import TrainedPolicy, read_origin
 from sensorplace.arrays import FloatArray, IntArray
@@ -65,13 +66,20 @@ class LearnedPolicy(TrainedPolicy):
                 "Train one with --network shared."
             )
 
+    def forward_pass(self, placement: Placement) -> Forward:
+        if isinstance(self.network, FlatNetwork):
+            placement.remember(self, lambda: self.check(placement.streets))
+            rows = np.arange(len(placement.mask))
+            state = np.column_stack([self.network.vectors.numpy(), np.isin(rows, placement.sensors)])
+            return Forward(rows, state, [*self.terms, SENSORS], self.network.on_state, of_terms=True)
+        rows, inputs = self.offer(placement)
+        if self.pool and not isinstance(self.network, SharedNetwork):  # as in its environment, they repeat
+            rows, inputs = np.resize(rows, self.pool), np.resize(inputs, (self.pool, len(self.terms)))
+        return Forward(rows, inputs, self.terms, self.network, of_terms=True)
+
     def scores(self, placement: Placement) -> FloatArray:
-        if not isinstance(self.network, FlatNetwork):
-            return super().scores(placement)
-        placement.remember(self, lambda: self.check(placement.streets))
-        return self.values(
-            np.isin(np.arange(len(placement.mask)), placement.sensors).astype(np.float32)[:, None]
-        )
+        with one_thread():
+            return self.forward_pass(placement).scores(len(placement.mask))
 
     def values(self, inputs: FloatArray) -> FloatArray:
         with torch.no_grad(), one_thread():

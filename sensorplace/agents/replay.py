@@ -6,6 +6,8 @@ import numpy as np
 import torch
 from stable_baselines3.common.buffers import BaseBuffer
 
+from sensorplace.agents.trials import Trial
+
 
 class Ring:
     """Records of named arrays; when it is full, the oldest make room. Memory is taken as it fills."""
@@ -43,8 +45,8 @@ class Ring:
 class Replay(BaseBuffer):
     """Transitions, and trials of several candidates from one state. X' is in neither.
 
-    With `per_action`, a Q-value depends on its own row of inputs alone, so only that row of the first
-    state is kept.
+    With `per_action`, a Q-value depends on its own row of inputs alone, so only the rows of the actions
+    taken or tried are kept.
     """
 
     def __init__(self, buffer_size: int, *args: Any, per_action: bool, **kwargs: Any) -> None:
@@ -67,8 +69,15 @@ class Replay(BaseBuffer):
                 next_inputs=after["candidates"][env].astype(np.float16),
                 next_mask=after["action_mask"][env],
             )
-            for inputs, returns in infos[env].get("trials", ()):
-                self.trials.add(inputs=inputs, returns=returns)
+            for trial in infos[env].get("trials", ()):
+                self.add_trial(trial)
+
+    def add_trial(self, trial: Trial) -> None:
+        inputs, places, returns = trial
+        if self._per_action:
+            self.trials.add(inputs=inputs[places], returns=returns)
+        else:
+            self.trials.add(inputs=inputs.astype(np.float16), places=places, returns=returns)
 
     def _get_samples(self, batch_inds: np.ndarray, env: Any = None) -> Any:
         raise TypeError("Sample from `transitions` or `trials`.")

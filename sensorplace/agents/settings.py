@@ -155,6 +155,11 @@ class TrainingSettings:
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} is {getattr(self, name)}, but must lie between 0 and 1.")
 
+    @property
+    def offered(self) -> int:
+        """The size of the pool, which must outlast an episode."""
+        return max(self.pool, 2 * self.budget)
+
     def stored(self) -> dict[str, Any]:
         """As JSON holds them. A file is known by its name, without the user's folders."""
         stored = dict(vars(self))

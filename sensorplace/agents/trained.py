@@ -97,11 +97,14 @@ class TrainedPolicy(GreedyPolicy):
     def origin(self) -> dict[str, Any]:
         """The part that policy.json and rule.json share."""
         origin = {"cities": [asdict(each) for each in self.cities], "lenient": self.lenient}
-        return origin if self.prior is None else origin | {"pool": self.pool, "prior": self.prior.content()}
+        prior = {} if self.prior is None else {"prior": self.prior.content()}
+        return origin | ({} if self.pool is None else {"pool": self.pool}) | prior
 
 
 def read_origin(content: dict[str, Any]) -> dict[str, Any]:
-    origin = {"cities": [TrainedOn(**each) for each in content["cities"]], "lenient": content["lenient"]}
-    if "prior" not in content:
-        return origin
-    return origin | {"pool": content["pool"], "prior": prior_from(content["prior"], "prior")}
+    return {
+        "cities": [TrainedOn(**each) for each in content["cities"]],
+        "lenient": content["lenient"],
+        "pool": content.get("pool"),
+        "prior": prior_from(content["prior"], "prior") if "prior" in content else None,
+    }

@@ -14,7 +14,7 @@ from sensorplace.agents import checkpoints
 from sensorplace.agents.learning import learn, open_logger
 from sensorplace.agents.networks import make_network
 from sensorplace.agents.policy import LearnedPolicy, load_policy
-from sensorplace.agents.settings import TrainingSettings, preset_of
+from sensorplace.agents.settings import NETWORKS, TrainingSettings, preset_of
 from sensorplace.baselines import RandomSearch
 from sensorplace.cities import City, split_city
 from sensorplace.cities.provenance import TrainedOn
@@ -200,7 +200,7 @@ def _untrained(
             settings=settings,
             data=data | ({"the prior": digest(prior.text())} if prior else {}),
             prior=prior,
-            pool=settings.pool if prior else None,
+            pool=_pool(settings, prior),
         )
 
     for city in cities:
@@ -223,6 +223,13 @@ def _untrained(
         remembered=[],
         data=data | {"the starting policy": digest(start.files()["weights.safetensors"])},
     )
+
+
+def _pool(settings: TrainingSettings, prior: Prior | None) -> int | None:
+    """Candidates to choose from: all, unless their terms are costly, or a user's network may compare them."""
+    if settings.network in NETWORKS:
+        return settings.pool if prior else None
+    return settings.offered
 
 
 def _inputs(cities: Sequence[City], settings: TrainingSettings) -> tuple[list[str], Prior | None]:

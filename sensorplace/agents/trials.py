@@ -1,7 +1,7 @@
 """Trials: scoring several actions from one state, which tells them apart far sooner than taking one does."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import gymnasium
 import numpy as np
@@ -10,6 +10,12 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.envs import Evaluation, Reward, SensorPlacementEnv
 from sensorplace.envs.rewards import earned, expected_log_mae_drop, expected_rewards, is_built_in
 from sensorplace.envs.spaces import Observation
+
+
+class Trial(NamedTuple):
+    inputs: FloatArray  # of the whole pool
+    places: IntArray  # in the pool, of the actions that were tried
+    returns: FloatArray  # theirs, up to a shared constant
 
 
 class Offering(Protocol):
@@ -23,8 +29,8 @@ class Offering(Protocol):
 class Trials(gymnasium.Wrapper[Observation, Any, Observation, Any]):
     """Before a step, the agent may set `shortlist` to the actions that it wants tried.
 
-    They come back in `info["trials"]`, as their inputs and their returns up to a shared constant: at once if
-    the belief gives the reward, and otherwise when the episode ends.
+    They come back as a `Trial` in `info["trials"]`: at once if the belief gives the reward, and otherwise
+    when the episode ends.
     """
 
     env: Any  # an `Offering`
@@ -38,7 +44,7 @@ class Trials(gymnasium.Wrapper[Observation, Any, Observation, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         self._taken: list[int] = []
-        self._waiting: list[tuple[FloatArray, Evaluation, int, IntArray]] = []
+        self._waiting: list[tuple[FloatArray, IntArray, Evaluation, int, IntArray]] = []
         self._seen, info = self.env.reset(seed=seed, options=options)
         return self._seen, info
 
@@ -46,17 +52,15 @@ class Trials(gymnasium.Wrapper[Observation, Any, Observation, Any]):
         offering: Offering = self.env
         trials, shortlist, self.shortlist = [], self.shortlist, None
         if shortlist is not None:
-            inputs, actions = self._seen["candidates"][shortlist], offering.offered[shortlist]
+            inputs, actions = self._seen["candidates"], offering.offered[shortlist]
             if offering.env.reward is expected_log_mae_drop:
-                trials.append((inputs, expected_rewards(offering.evaluation, actions)))
+                trials.append(Trial(inputs, shortlist, expected_rewards(offering.evaluation, actions)))
             else:
-                self._waiting.append((inputs, offering.env.evaluation, len(self._taken), actions))
+                self._waiting.append((inputs, shortlist, offering.env.evaluation, len(self._taken), actions))
         self._taken.append(int(offering.offered[action]))
         self._seen, reward, terminated, truncated, info = self.env.step(action)
         if terminated:
-            trials += [
-                (inputs, self._returns(before, step, tried)) for inputs, before, step, tried in self._waiting
-            ]
+            trials += [Trial(inputs, places, self._returns(*rest)) for inputs, places, *rest in self._waiting]
         return self._seen, reward, terminated, truncated, info | {"trials": trials}
 
     def _returns(self, before: Evaluation, step: int, actions: IntArray) -> FloatArray:

@@ -109,7 +109,8 @@ class SensorPlacementEnv(gymnasium.Env[FloatArray, Any]):
         require_at_least("refit_every", refit_every, 1)
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f'Unknown render_mode "{render_mode}". Use "rgb_array" or None.')
-        self.city = load_city(city).without_outliers()
+        # A segment's mean and spread look into the future, so a forecast keeps its outliers.
+        self.city = load_city(city) if horizon is not None else load_city(city).without_outliers()
         self.budget, self.rounds = budget, rounds
         self.refit_every = refit_every
         self.render_mode = render_mode

@@ -62,7 +62,7 @@ def test_trials_compare_candidates_under_the_same_later_sensors(town):
     episodes.reset(seed=0)
     episodes.shortlist = np.array([7, 8, 2])
     info = [episodes.step(action) for action in range(4)][-1][4]
-    ((_, returns),) = info["trials"]
+    ((*_, returns),) = info["trials"]
     env, pool = episodes.env.env, episodes.env.segments
     floor = 0.01 * np.nanmean(town.counts[env.split.validation])
     errors = np.array(
@@ -80,7 +80,7 @@ def test_a_trial_adds_up_a_users_reward_step_by_step(town):
     episodes.reset(seed=0)
     episodes.step(0)
     episodes.shortlist = np.array([7, 3])
-    ((_, returns),) = [episodes.step(action) for action in (1, 2, 3)][-1][4]["trials"]
+    ((*_, returns),) = [episodes.step(action) for action in (1, 2, 3)][-1][4]["trials"]
     pool, validation = episodes.env.segments, episodes.env.env.split.validation
     errors = [
         [plain_xgboost_mae(town, pool[order[:k]], validation) for k in range(1, 5)]

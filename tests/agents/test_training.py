@@ -255,18 +255,23 @@ def test_two_processes_collect_experience(town, agent):
     assert len({entry["validation_mae"] for entry in policy.curve}) > 1
 
 
+POOLS = set()
+
+
 class Line(torch.nn.Module):
     def __init__(self, terms):
         super().__init__()
         self.line = torch.nn.Linear(terms, 1)
 
     def forward(self, terms):
-        return self.line(terms).squeeze(-1)
+        POOLS.add(terms.shape[1])
+        return self.line(terms - terms.mean(dim=1, keepdim=True)).squeeze(-1)
 
 
-def test_a_users_own_network_trains_and_loads(town, tmp_path):
-    train(town, tmp_path, **QUICK, network=f"{__name__}:Line")
-    assert type(make_policy(tmp_path).network).__name__ == "Line"
+def test_a_users_own_network_always_gets_the_whole_pool(town, tmp_path):
+    train(town, tmp_path, **QUICK | {"trials": 2}, network=f"{__name__}:Line")
+    play(make_policy(tmp_path), Placement(town.streets, np.arange(9), 4))
+    assert POOLS - {3} == {QUICK["pool"]}  # 3 is the size at which its shape is checked
 
 
 def test_an_agent_for_other_cities_reads_its_sensors_and_no_test_count(town, tmp_path):
