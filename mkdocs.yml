@@ -62,6 +62,7 @@ nav:
       - temporary.md
       - real-cities.md
       - benchmark.md
+      - extending.md
   - Method:
       - method.md
       - environment.md
