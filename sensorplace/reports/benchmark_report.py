@@ -67,7 +67,7 @@ def write_benchmark(benchmark: Benchmark, out: str | Path, overwrite: bool = Fal
         ],
         "strategies": words.ranked(shown.overall),
         **shown.settings,
-        "notes": shown.notes,
+        "notes": list(map(without_folders, shown.notes)),
     }
     files |= {
         "results.csv": csv_text(benchmark.results),

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import numpy as np
 
+from sensorplace.storage import without_folders
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -16,11 +18,19 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#555e68"
 
+
+def _shareable(value: object) -> object:
+    """No page shows the user's folders. Markup and pictures are left alone."""
+    is_text = isinstance(value, str) and not (hasattr(value, "__html__") or value.startswith("data:"))
+    return without_folders(str(value)) if is_text else value
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("sensorplace.reports"),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
+    finalize=_shareable,
 )
 
 

@@ -11,7 +11,7 @@ from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.outputs import write_output
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, number, panels, render
 from sensorplace.reports.temporary_advice import TITLES, advice, equivalent_days, pooled
-from sensorplace.storage import csv_text, versioned_json
+from sensorplace.storage import csv_text, versioned_json, without_folders
 from sensorplace.studies.temporary import TemporaryStudy
 from sensorplace.studies.temporary_statistics import equivalent_counts, summarise_schemes
 from sensorplace.words import plural
@@ -42,8 +42,12 @@ def write_temporary(study: TemporaryStudy, out: str | Path, overwrite: bool = Fa
         True
     """
     summary, equivalents = summarise_schemes(study.results), equivalent_counts(study.results)
-    record = {"city": study.city.title, **study.settings, "skipped": study.skipped, "notes": study.notes}
-    record["xgboost"] = xgboost_version()
+    record = {"city": study.city.title, **study.settings, "skipped": study.skipped}
+    record |= {
+        "interpolator": without_folders(study.settings["interpolator"]),
+        "notes": list(map(without_folders, study.notes)),
+        "xgboost": xgboost_version(),
+    }
     advised, together = advice(study), summarise_schemes(pooled(study))
     page = render(
         "temporary.html",
@@ -63,7 +67,7 @@ def write_temporary(study: TemporaryStudy, out: str | Path, overwrite: bool = Fa
         "temporary.json": versioned_json("temporary", FORMAT_VERSION, record),
         "report.html": page,
     }
-    write_output("temporary", Path(out), files, getattr(study.city, "files", ()), overwrite=overwrite)
+    write_output("temporary", Path(out), files, study.city.files, overwrite=overwrite)
 
 
 def _change(row: pd.Series) -> str:
