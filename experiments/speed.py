@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help="measure only these parts; the other rows stay")
     given = parser.parse_args()
     parts: dict[str, Callable[[], Iterator[Row]]] = {
-        "study": partial(episodes, "study's size", study_city, {5: 20, 1: 8}),
+        "study": partial(episodes, "study's size", study_city, {5: 30, 1: 14}),
         "london": partial(episodes, "London", partial(real_city, given.data, "london"), {5: 1.5}),
         "loading": partial(loading, given.work),
         "writing": writing,

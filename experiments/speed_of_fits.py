@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from experiments.steps.timing import Row, alone, clocked
+from experiments.steps.timing import Row, alone, timed
 from sensorplace import City, simulate_city
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import ActiveLearning
@@ -17,7 +17,7 @@ from sensorplace.interpolation import Readings
 
 STEPS = 25
 STANDING = 12  # sensors before the pick that is timed; the plain way takes about a minute a pick
-CORES = 2  # that plain XGBoost gets
+CORES = 2  # plain XGBoost runs on one thread, and is charged as if it used this many without any loss
 
 
 def study_city() -> City:
@@ -51,7 +51,7 @@ def plain_estimates(readings: Readings, table: FloatArray) -> FloatArray:
     import xgboost
 
     booster = xgboost.train(
-        {"nthread": CORES}, xgboost.DMatrix(readings.table(), readings.counts, nthread=CORES), 100
+        {"nthread": 1}, xgboost.DMatrix(readings.table(), readings.counts, nthread=1), 100
     )
     return np.reshape(booster.inplace_predict(table).clip(0), (-1, readings.streets.time_steps))
 
@@ -65,7 +65,7 @@ def our_episode(make_city: Callable[[], City], refit_every: int) -> tuple[float,
         return [env.step(sensor)[4]["mae"] for sensor in sensors[:steps]]
 
     episode(2)  # loads the compiled code
-    return clocked(lambda: episode(STEPS))
+    return timed(lambda: episode(STEPS))
 
 
 def episodes(name: str, make_city: Callable[[], City], targets: dict[int, float]) -> Iterator[Row]:
@@ -79,7 +79,8 @@ def episodes(name: str, make_city: Callable[[], City], targets: dict[int, float]
         )
 
     plain_step(1)
-    baseline, expected = clocked(lambda: [plain_step(k) for k in range(1, STEPS + 1)])
+    baseline, expected = timed(lambda: [plain_step(k) for k in range(1, STEPS + 1)])
+    baseline /= CORES
     for refit_every, target in targets.items():
         (ours, errors), memory = alone(partial(our_episode, make_city, refit_every))
         gap = np.abs(np.subtract(errors, expected))[refit_every - 1 :: refit_every].max()
@@ -107,8 +108,9 @@ def active_learning() -> Iterator[Row]:
     ActiveLearning().scores(
         Placement(city.streets, train[:9], 2, train[:1].tolist(), 0, city.counts)
     )  # warms up
-    ours, scores = clocked(partial(ActiveLearning().scores, first))
-    baseline, expected = clocked(partial(plain, second))
+    ours, scores = timed(partial(ActiveLearning().scores, first))
+    baseline, expected = timed(partial(plain, second))
+    baseline /= CORES
     gap = np.abs(scores[train] - expected)[first.mask[train]].max() / expected.max()
     work, met = "`active-learning`, study's size, one pick", baseline / ours >= 5 and gap < 1e-4
     yield Row(work, ours, baseline, f"5x against {CORES} cores", f"variances within {gap:.0e}", met)

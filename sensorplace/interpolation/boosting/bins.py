@@ -1,8 +1,9 @@
 """Readings sorted into XGBoost's histogram bins, each segment and each time step once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.compiled import compiled
@@ -52,23 +53,38 @@ def _sketch(keys: IntArray, values: tuple[FloatArray, ...], cuts: FloatArray, bi
     """Where values outnumber the bins, the installed XGBoost's own quantile sketch decides."""
     import xgboost
 
+    def ask(features: IntArray, table: Any, weights: FloatArray | None) -> None:
+        starts, found = xgboost.QuantileDMatrix(table, weight=weights, nthread=1).get_quantile_cut()
+        for feature, start, end in zip(features, starts[:-1], starts[1:], strict=True):
+            cuts[feature, : end - start], bins[feature] = found[start:end], end - start - 1
+
     # The sketch keeps this many distinct values exactly. Then a weight does what repeating a row does.
     kept = MAX_BINS * (8 if xgboost_version().startswith(("3.0.", "3.1.", "3.2.")) else 2)
     first = 0
     for key, block in zip(keys, values, strict=True):
         crowded = np.flatnonzero(bins[first : first + len(block)] > MAX_BINS)
-        distinct = 1 + (np.diff(np.sort(block[crowded])) > 0).sum(axis=1)
-        weighted = (distinct <= kept) & (block.shape[1] < len(key) <= _EXACT_IN_FLOAT32)
-        for columns, rows, weights in (
-            (crowded[weighted], slice(None), np.bincount(key)),
-            (crowded[~weighted], key, None),
-        ):
-            if len(columns):
-                table = np.ascontiguousarray(block[columns].T[rows])
-                starts, found = xgboost.QuantileDMatrix(table, weight=weights, nthread=1).get_quantile_cut()
-                for feature, start, end in zip(first + columns, starts[:-1], starts[1:], strict=True):
-                    cuts[feature, : end - start], bins[feature] = found[start:end], end - start - 1
+        repeats = np.bincount(key)
+        tallies = {column: _tally(block[column], repeats) for column in crowded}
+        weighted = [
+            column for column in crowded if len(tallies[column][0]) <= kept and len(key) <= _EXACT_IN_FLOAT32
+        ]
+        if weighted:
+            distinct, weights = zip(*(tallies[column] for column in weighted), strict=True)
+            columns = np.repeat(np.arange(len(weighted)), [len(each) for each in distinct])
+            table = csr_array(
+                (np.concatenate(distinct), columns, np.arange(len(columns) + 1))
+            )  # a value a row
+            ask(first + np.array(weighted), table, np.concatenate(weights))
+        if len(repeated := np.setdiff1d(crowded, weighted)):
+            ask(first + repeated, np.ascontiguousarray(block[repeated].T[key]), None)
         first += len(block)
+
+
+def _tally(values: FloatArray, repeats: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The distinct known values, and the readings that have each."""
+    known = ~np.isnan(values)
+    distinct, places = np.unique(values[known], return_inverse=True)
+    return distinct, np.bincount(places, repeats[known])
 
 
 @compiled

@@ -25,7 +25,10 @@ MAX_DEPTH = 6
 LEAVES = 2**MAX_DEPTH
 _ALL_LEAVES = np.uint64(2**LEAVES - 1)
 _FIBONACCI_HASH = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
-_CACHE_BITS = 8  # of that hash, to number the cached rows
+_HASH_BITS = 10  # of that hash, to find a cached row
+_CACHED_ROWS = 256  # for each tree of a group
+_MAX_PERIOD = 1024  # time steps; it bounds the cached rows' memory
+_GROUP = 4  # trees that are added in one pass over the margins
 _MIN_PERIOD = 16  # time steps, on average; in shorter periods, testing each pair is quicker
 
 trailing_zeros = intrinsic("numba.cpython.unsafe.numbers", "trailing_zeros")
@@ -54,7 +57,7 @@ class Rows(NamedTuple):
     temporal: FloatArray  # (features, J)
     varying: FloatArray  # (S, features, J)
     periods: IntArray  # (P + 1,) their first steps, and J
-    minima: FloatArray  # (P, S, features) of `varying`; NaN where a value is missing
+    minima: FloatArray  # (P, features, S) of `varying`; NaN where a value is missing
     maxima: FloatArray
 
     @classmethod
@@ -62,8 +65,8 @@ class Rows(NamedTuple):
         """A period ends where a feature changes that seldom does, such as a yearly population."""
         steps = streets.time_steps
         varying = np.empty((len(segments), len(streets.varying), steps), dtype=np.float32)
-        periods = np.array([0, steps])
-        minima = maxima = np.empty((1, len(segments), 0), dtype=np.float32)
+        periods = np.append(np.arange(0, steps, _MAX_PERIOD), steps)
+        minima = maxima = np.empty((len(periods) - 1, 0, len(segments)), dtype=np.float32)
         for index, values in enumerate(streets.varying.values()):
             varying[:, index] = values[segments]
             bits = varying[:, index].view(np.int32)  # so that NaN equals NaN
@@ -71,7 +74,7 @@ class Rows(NamedTuple):
             periods = finer if (len(finer) - 1) * _MIN_PERIOD <= steps else periods
         if streets.varying:
             minima, maxima = (
-                bound.reduceat(varying, periods[:-1], axis=2).transpose(2, 0, 1).copy()
+                bound.reduceat(varying, periods[:-1], axis=2).transpose(2, 1, 0).copy()
                 for bound in (np.minimum, np.maximum)
             )
         static, temporal = streets.static.values.take(segments, axis=0), streets.temporal.values
@@ -150,6 +153,18 @@ def _mask_leaves(reachable: IntArray, values: FloatArray, node: int, cut: float,
             reachable[i] &= if_left if values[i] < cut else if_right
 
 
+@compiled(_nrt=False)
+def _mask_by_bounds(
+    reachable: IntArray, undecided: IntArray, minima: FloatArray, maxima: FloatArray, node: int, cut: float
+) -> None:
+    """Where a segment's values lie on both sides of the cut, the node's leaves are `undecided`."""
+    left, right, none = _UNDER[2 * node], _UNDER[2 * node + 1], np.uint64(0)
+    for i in range(len(minima)):
+        below, above = maxima[i] < cut, minima[i] >= cut
+        reachable[i] &= ~((right if below else none) | (left if above else none))
+        undecided[i] |= none if below | above else left | right
+
+
 @compiled
 def _add_trees(
     margins: FloatArray,
@@ -164,58 +179,66 @@ def _add_trees(
     minima: FloatArray,
     maxima: FloatArray,
 ) -> None:
-    segments, first_varying = len(margins), len(static) + len(temporal)
-    by_segment, later = np.empty(segments, np.uint64), np.empty(LEAVES, np.int64)
+    segments, first_varying, spare = len(margins), len(static) + len(temporal), _CACHED_ROWS
+    by_segment, undecided = np.empty((_GROUP, segments), np.uint64), np.empty((_GROUP, segments), np.uint64)
+    # Segments that leave the same leaves open get the same row of values, so recent rows are kept.
+    picked, filled = np.empty(_GROUP, np.uint64), np.empty(_GROUP, np.uint64)
+    row_of, row_keys = np.zeros((_GROUP, 1 << _HASH_BITS), np.uint16), np.empty((_GROUP, spare), np.uint64)
     for period in range(len(periods) - 1):
         start, end = periods[period], periods[period + 1]
         steps = end - start
-        by_time, by_pair = np.empty(steps, np.uint64), np.empty(steps, np.uint64)
-        # Segments that leave the same leaves open get the same row of values, so recent rows are kept.
-        row_keys, rows = (
-            np.empty(1 << _CACHE_BITS, np.uint64),
-            np.empty((1 << _CACHE_BITS, steps), np.float32),
-        )
-        for tree in range(len(feature)):
-            columns, cuts, left, values = feature[tree], threshold[tree], default_left[tree], leaf[tree]
-            by_segment[:], by_time[:], postponed = _ALL_LEAVES, _ALL_LEAVES, 0
-            for node in range(1, LEAVES):
-                if columns[node] >= first_varying:
-                    later[postponed] = node
-                    postponed += 1
-                elif columns[node] >= len(static):
-                    in_period = temporal[columns[node] - len(static), start:end]
-                    _mask_leaves(by_time, in_period, node, cuts[node], left[node])
-                elif columns[node] >= 0:
-                    _mask_leaves(by_segment, static[columns[node]], node, cuts[node], left[node])
-            if steps == 1 and not postponed:
-                for i in range(segments):
-                    margins[i, start] += values[trailing_zeros(by_segment[i] & by_time[0])]
+        by_time, by_pair = np.empty((_GROUP, steps), np.uint64), np.empty(steps, np.uint64)
+        rows = np.empty((_GROUP, spare + 1, steps), np.float32)
+        for first in range(0, len(feature), _GROUP):
+            group = min(_GROUP, len(feature) - first)
+            by_segment[:], by_time[:], undecided[:] = _ALL_LEAVES, _ALL_LEAVES, 0
+            for at in range(group):
+                for node in range(1, LEAVES):
+                    column = feature[first + at, node]
+                    cut, left = threshold[first + at, node], default_left[first + at, node]
+                    if column >= first_varying:
+                        low, high = (
+                            minima[period, column - first_varying],
+                            maxima[period, column - first_varying],
+                        )
+                        _mask_by_bounds(by_segment[at], undecided[at], low, high, node, cut)
+                    elif column >= len(static):
+                        _mask_leaves(by_time[at], temporal[column - len(static), start:end], node, cut, left)
+                    elif column >= 0:
+                        _mask_leaves(by_segment[at], static[column], node, cut, left)
+            if steps == 1 and not varying.shape[1]:
+                for at in range(group):
+                    values, open_now = leaf[first + at], by_time[at, 0]
+                    for i in range(segments):
+                        margins[i, start] += values[trailing_zeros(by_segment[at, i] & open_now)]
                 continue
-            row_keys[:] = 0
+            row_keys[:], filled[:], picked[:], rows[group:, spare] = 0, 0, spare, 0
             for i in range(segments):
-                key, paired = by_segment[i], False
-                for at in range(postponed):
-                    node = later[at]
-                    column = columns[node] - first_varying
-                    if not key & _UNDER[node]:
+                for at in range(group):
+                    tree, key = first + at, by_segment[at, i]
+                    if key & undecided[at, i]:
+                        for j in range(steps):
+                            by_pair[j] = by_time[at, j]
+                        for node in range(1, LEAVES):
+                            if feature[tree, node] >= first_varying and key & undecided[at, i] & _UNDER[node]:
+                                values = varying[i, feature[tree, node] - first_varying, start:end]
+                                _mask_leaves(
+                                    by_pair, values, node, threshold[tree, node], default_left[tree, node]
+                                )
+                        picked[at] = spare
+                        for j in range(steps):
+                            rows[at, spare, j] = leaf[tree, trailing_zeros(key & by_pair[j])]
                         continue
-                    if maxima[period, i, column] < cuts[node]:
-                        key &= ~_UNDER[2 * node + 1]
-                    elif minima[period, i, column] >= cuts[node]:
-                        key &= ~_UNDER[2 * node]
-                    else:
-                        for j in range(0 if paired else steps):
-                            by_pair[j] = by_time[j]
-                        paired = True
-                        _mask_leaves(by_pair, varying[i, column, start:end], node, cuts[node], left[node])
-                if paired:
-                    for j in range(steps):
-                        margins[i, np.uint64(start + j)] += values[trailing_zeros(key & by_pair[j])]
-                    continue
-                slot = (key * _FIBONACCI_HASH) >> np.uint64(64 - _CACHE_BITS)
-                if row_keys[slot] != key:
-                    row_keys[slot] = key
-                    for j in range(steps):
-                        rows[slot, j] = values[trailing_zeros(key & by_time[j])]
-                for j in range(steps):
-                    margins[i, np.uint64(start + j)] += rows[slot, j]
+                    slot = (key * _FIBONACCI_HASH) >> np.uint64(64 - _HASH_BITS)
+                    if row_keys[at, row_of[at, slot]] != key:
+                        row_of[at, slot] = row = filled[at] % np.uint64(spare)
+                        row_keys[at, row], filled[at] = key, row + np.uint64(1)
+                        for j in range(steps):
+                            rows[at, row, j] = leaf[tree, trailing_zeros(key & by_time[at, j])]
+                    picked[at] = row_of[at, slot]
+                a, b, c, d = picked[0], picked[1], picked[2], picked[3]
+                for j in range(steps):  # in the trees' order, so that the rounding is XGBoost's
+                    step = np.uint64(start + j)
+                    margins[i, step] = (
+                        margins[i, step] + rows[0, a, j] + rows[1, b, j] + rows[2, c, j] + rows[3, d, j]
+                    )

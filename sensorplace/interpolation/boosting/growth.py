@@ -19,6 +19,7 @@ from sensorplace.interpolation.boosting.forest import LEAVES, Trees, require_dep
 from sensorplace.interpolation.readings import Readings
 
 _MIN_SPLIT_GAIN = np.float32(1e-6)
+_CHUNK = 256  # slots; only the chunk with the largest gain is searched for its place
 
 
 def grow_trees(
@@ -58,28 +59,25 @@ def _grow(
     """Depth first. Only the smaller child's histogram is built; the other is the parent's minus that."""
     entries, steps, width = len(targets), len(slots[1]), starts[-1]
     gradients, gains = np.empty(entries, np.float32), np.empty(width, np.float32)
+    squares = np.empty((2, _CHUNK), np.float32)
+    ends, goes_left = _stretch_ends(keys), np.empty(entries, np.uint8)
     order, spare = np.empty(entries, np.uint32), np.empty(entries, np.uint32)
     sums, sizes = np.empty((depth + 1, width)), np.empty((depth + 1, width), np.int32)  # G and H
     by_time = (np.zeros(steps), np.zeros(steps, np.int32), np.empty(steps + 1, np.uint32))
     # A stack of nodes, each with its stretch of `order` and its G. Row i of `sums` belongs to entry i.
     nodes, totals = np.empty((depth + 1, 3), np.int64), np.empty(depth + 1)
     for tree in range(len(feature)):
-        total = 0.0
         for entry in range(entries):
             order[entry], gradients[entry] = entry, margins[entry] - targets[entry]
-            total += gradients[entry]
-        _histogram(sums[0], sizes[0], order, gradients, keys, slots, starts, bins, by_time)
+        total = _histogram(sums[0], sizes[0], order, gradients, keys, ends, slots, starts, bins, by_time)
         nodes[0, 0], nodes[0, 1], nodes[0, 2], totals[0], top = 1, 0, entries, total, 0
         while top >= 0:
             node, start, end, total = nodes[top, 0], nodes[top, 1], nodes[top, 2], totals[top]
             slot = -1
-            if node < 1 << depth and end - start > 1:
-                slot = _best_split(sums[top], sizes[top], total, end - start, gains)
+            if end - start > 1:
+                slot = _best_split(sums[top], sizes[top], total, end - start, gains, squares)
             if slot < 0:
-                value = np.float32(-total / (end - start + 1)) * learning_rate
-                while node < LEAVES:
-                    node *= 2
-                leaf[tree, node - LEAVES] = value
+                leaf[tree, _place(node)] = value = _leaf_value(total, end - start, learning_rate)
                 for i in range(np.uint64(start), np.uint64(end)):
                     margins[order[i]] += value
                 top -= 1
@@ -95,19 +93,39 @@ def _grow(
             while column >= len(values[block]):
                 column -= len(values[block])
                 block += 1
-            middle = start + _partition(
-                order[start:end], spare, keys[block], values[block][column], cut, left
-            )
+            _sides(goes_left, values[block][column], cut, left)
+            if 2 * node >= 1 << depth:  # both children are leaves, so their entries need no sorting
+                left_value = _leaf_value(sums[top, slot], sizes[top, slot], learning_rate)
+                right_value = _leaf_value(
+                    total - sums[top, slot], end - start - sizes[top, slot], learning_rate
+                )
+                leaf[tree, _place(2 * node)], leaf[tree, _place(2 * node + 1)] = left_value, right_value
+                _add_leaves(margins, order[start:end], keys[block], goes_left, left_value, right_value)
+                top -= 1
+                continue
+            middle = start + _partition(order[start:end], spare, keys[block], goes_left)
 
             at_left, at_right = (top + 1, top) if middle - start <= end - middle else (top, top + 1)
             nodes[at_left, 0], nodes[at_left, 1], nodes[at_left, 2] = 2 * node, start, middle
             nodes[at_right, 0], nodes[at_right, 1], nodes[at_right, 2] = 2 * node + 1, middle, end
             totals[at_left], totals[at_right] = sums[top, slot], total - sums[top, slot]
             top += 1
-            if 2 * node < 1 << depth and end - start > 2:
+            if end - start > 2:
                 smaller = order[nodes[top, 1] : nodes[top, 2]]
-                _histogram(sums[top], sizes[top], smaller, gradients, keys, slots, starts, bins, by_time)
+                _histogram(
+                    sums[top], sizes[top], smaller, gradients, keys, ends, slots, starts, bins, by_time
+                )
                 _subtract(sums[top - 1], sizes[top - 1], sums[top], sizes[top])
+
+
+@compiled
+def _stretch_ends(keys: IntArray) -> IntArray:
+    """For each reading, the next one whose segment or run differs."""
+    ends = np.full(keys.shape[1], keys.shape[1], np.uint32)
+    for entry in range(len(ends) - 1, 0, -1):
+        same = keys[0, entry] == keys[0, entry - 1] and keys[2, entry] == keys[2, entry - 1]
+        ends[entry - 1] = ends[entry] if same else entry
+    return ends
 
 
 # Without Numba's runtime, a kernel counts no references to its arrays, which is much of a tiny fit's time.
@@ -121,53 +139,70 @@ def _histogram(
     entries: IntArray,
     gradients: FloatArray,
     keys: IntArray,
+    ends: IntArray,
     slots: tuple[IntArray, ...],
     starts: IntArray,
     bins: IntArray,
     by_time: tuple[FloatArray, IntArray, IntArray],
-) -> None:
-    """Fill `sums` and `sizes` with the cumulative histogram of `entries`. `by_time` is left at zero."""
+) -> float:
+    """Fill `sums` and `sizes` with the cumulative histogram of ascending `entries`, and return their G.
+
+    `by_time` is left at zero.
+    """
     for slot in range(len(sums)):
         sums[slot], sizes[slot] = 0, 0
-    for block in (0, 2):  # equal keys follow each other
-        key, rows, i = keys[block], slots[block], 0
-        while i < len(entries) and rows.shape[1]:
-            first, row, gradient = i, key[entries[i]], 0.0
-            while i < len(entries) and key[entries[np.uint64(i)]] == row:
-                gradient += gradients[entries[np.uint64(i)]]
-                i += 1
-            for column in range(rows.shape[1]):
-                sums[rows[row, column]] += gradient
-                sizes[rows[row, column]] += i - first
+    (time_sums, time_sizes, present), times, one = by_time, keys[1], np.uint64(1)
+    i = first_of_segment = np.uint64(0)
+    count, of_segment, total = np.uint64(len(entries)), 0.0, 0.0
+    while i < count:
+        first, entry, of_stretch = i, entries[i], 0.0
+        end = ends[entry]
+        while i < count and entries[i] < end:
+            step, gradient = times[entries[i]], gradients[entries[i]]
+            of_stretch += gradient
+            time_sums[step] += gradient
+            time_sizes[step] += 1
+            i += one
+        _add_row(sums, sizes, slots[2], keys[2, entry], of_stretch, i - first)
+        of_segment += of_stretch
+        if i == count or keys[0, entries[i]] != keys[0, entry]:
+            _add_row(sums, sizes, slots[0], keys[0, entry], of_segment, i - first_of_segment)
+            first_of_segment, of_segment, total = i, 0.0, total + of_segment
 
-    (time_sums, time_sizes, present), key, rows, found = by_time, keys[1], slots[1], 0
-    for i in range(len(entries) if rows.shape[1] else 0):
-        row = key[entries[i]]
+    found = 0
+    for row in range(len(time_sizes)):
         present[np.uint64(found)] = row
-        found += time_sizes[row] == 0
-        time_sums[row] += gradients[entries[i]]
-        time_sizes[row] += 1
-    for i in range(found):
-        row = present[i]
-        gradient, size = time_sums[row], time_sizes[row]
+        found += time_sizes[row] > 0
+    for row in present[:found]:
+        _add_row(sums, sizes, slots[1], row, time_sums[row], time_sizes[row])
         time_sums[row], time_sizes[row] = 0, 0
-        for column in range(rows.shape[1]):
-            slot = rows[row, column]
-            sums[slot] += gradient
-            sizes[slot] += size
 
     for column in range(len(bins)):
         start, end = starts[column], starts[column + 1]
         middle, gradient, size = min(start + bins[column], end), 0.0, 0
-        for slot in range(np.uint64(start), np.uint64(middle)):
-            gradient += sums[slot]
-            size += sizes[slot]
-            sums[slot], sizes[slot] = gradient, size
+        for pair in range((middle - start) >> 1):  # in pairs, which halves the chain of additions
+            slot = np.uint64(start + 2 * pair)
+            lower, upper, following = sums[slot], sums[slot + one], slot + one
+            sums[slot], sizes[slot] = gradient + lower, size + sizes[slot]
+            gradient, size = gradient + (lower + upper), sizes[slot] + sizes[following]
+            sums[following], sizes[following] = gradient, size
+        if (middle - start) % 2:
+            sums[middle - 1] += gradient
+            sizes[middle - 1] += size
         if middle < end:
             gradient, size = sums[middle], sizes[middle]
             for step in range(end - middle):
                 above, below = np.uint64(middle + step), np.uint64(middle - 1 - step)
                 sums[above], sizes[above] = sums[below] + gradient, sizes[below] + size
+    return total
+
+
+@compiled(inline="always")
+def _add_row(sums: FloatArray, sizes: IntArray, rows: IntArray, row: int, gradient: float, size: int) -> None:
+    for column in range(rows.shape[1]):
+        slot = rows[row, column]
+        sums[slot] += gradient
+        sizes[slot] += np.int32(size)
 
 
 @_borrowing
@@ -179,39 +214,75 @@ def _subtract(sums: FloatArray, sizes: IntArray, part_sums: FloatArray, part_siz
 
 
 @compiled(inline="always", error_model="numpy")
-def _structure_score(gradient: float, hessian: int) -> np.float32:
-    return np.float32(gradient * gradient) / np.float32(np.int32(hessian + 1))
+def _structure_score(squared_gradient: float, hessian: int) -> np.float32:
+    return np.float32(squared_gradient) / np.float32(np.int32(hessian + 1))
 
 
 @_borrowing
-def _best_split(sums: FloatArray, sizes: IntArray, total: float, size: int, gains: FloatArray) -> int:
-    """The first slot with the largest gain, or -1 if none gains enough."""
-    parent = _structure_score(total, size)
-    # Positive floats are ordered as their bits are, and only a maximum of integers is vectorised.
-    best = least = np.float32(_MIN_SPLIT_GAIN).view(np.int32)
-    for slot in range(len(sums)):
-        left, right = sizes[slot], np.int32(size - sizes[slot])
-        gain = _structure_score(sums[slot], left) + _structure_score(total - sums[slot], right) - parent
-        gain = gain if (left > 0) & (right > 0) & (gain > 0) else np.float32(0)
-        gains[slot] = gain
-        best = max(best, np.float32(gain).view(np.int32))
-    for slot in range(len(sums) if best > least else 0):
-        if np.float32(gains[slot]).view(np.int32) == best:
-            return slot
-    return -1
-
-
-@_borrowing
-def _partition(
-    entries: IntArray, spare: IntArray, key: IntArray, values: FloatArray, cut: float, default_left: bool
+def _best_split(
+    sums: FloatArray, sizes: IntArray, total: float, size: int, gains: FloatArray, squares: FloatArray
 ) -> int:
+    """The first slot with the largest gain, or -1 if none gains enough."""
+    parent = _structure_score(total * total, size)
+    # Positive floats are ordered as their bits are, and only a maximum of integers is vectorised.
+    best, chunk = np.float32(_MIN_SPLIT_GAIN).view(np.int32), -1
+    for first in range(0, len(sums), _CHUNK):
+        largest, count, offset = np.int32(0), min(_CHUNK, len(sums) - first), np.uint64(first)
+        for i in range(count):  # apart, since doubles would halve the next loop's vectors
+            gradient = sums[offset + np.uint64(i)]
+            squares[0, i], squares[1, i] = gradient * gradient, (total - gradient) * (total - gradient)
+        for i in range(count):
+            left = sizes[offset + np.uint64(i)]
+            right = np.int32(size - left)
+            gain = _structure_score(squares[0, i], left) + _structure_score(squares[1, i], right) - parent
+            gain = gain if (left > 0) & (right > 0) & (gain > 0) else np.float32(0)
+            gains[offset + np.uint64(i)] = gain
+            largest = np.int32(max(largest, np.float32(gain).view(np.int32)))
+        if largest > best:
+            best, chunk = largest, first
+    while chunk >= 0 and np.float32(gains[chunk]).view(np.int32) != best:
+        chunk += 1
+    return chunk
+
+
+@_borrowing
+def _sides(goes_left: IntArray, values: FloatArray, cut: float, default_left: bool) -> None:
+    """1 for each row of a block that goes left."""
+    for row in range(len(values)):
+        goes_left[row] = (not values[row] >= cut) if default_left else values[row] < cut
+
+
+@_borrowing
+def _partition(entries: IntArray, spare: IntArray, key: IntArray, goes_left: IntArray) -> int:
     """Move the entries that go left to the front, keeping their order. Returns their number."""
-    kept = 0
-    for i in range(len(entries)):
+    kept = np.uint64(0)
+    for i in range(np.uint64(len(entries))):
         entry = entries[i]
-        value = values[key[entry]]
-        entries[np.uint64(kept)], spare[np.uint64(i - kept)] = entry, entry
-        kept += (not value >= cut) if default_left else value < cut
-    for i in range(len(entries) - kept):
-        entries[np.uint64(kept + i)] = spare[i]
-    return kept
+        left = goes_left[key[entry]]
+        entries[kept] = spare[np.uint64(i) - kept] = entry
+        kept += np.uint64(left)
+    for i in range(np.uint64(len(entries)) - kept):
+        entries[kept + np.uint64(i)] = spare[i]
+    return int(np.int64(kept))
+
+
+@_borrowing
+def _add_leaves(
+    margins: FloatArray, entries: IntArray, key: IntArray, goes_left: IntArray, left: float, right: float
+) -> None:
+    values = (right, left)
+    for entry in entries:
+        margins[entry] += values[goes_left[key[entry]] & 1]
+
+
+@compiled(inline="always", error_model="numpy")
+def _leaf_value(gradient: float, size: int, learning_rate: float) -> np.float32:
+    return np.float32(-gradient / (size + 1)) * learning_rate
+
+
+@compiled(inline="always")
+def _place(node: int) -> int:
+    """In `Trees.leaf`."""
+    while node < LEAVES:
+        node *= 2
+    return node - LEAVES
