@@ -60,7 +60,7 @@ def schedule(
     from sensorplace.planning import scheduling
     from sensorplace.planning.placing import DEFAULT_STRATEGY
     from sensorplace.planning.timetable import Fieldwork
-    from sensorplace.reports.schedule_report import SUFFIXES, schedule_summary, write_schedule
+    from sensorplace.reports.schedule_report import CREW_SHEET, SUFFIXES, schedule_summary, write_schedule
     from sensorplace.reports.tables import page_beside, require_output
 
     require_output(out, SUFFIXES)
@@ -93,6 +93,7 @@ def schedule(
     write_schedule(made, out)
     print(*schedule_summary(made), sep="\n")
     print(f"Wrote {out}, its map {page_beside(out)} and its calendar {out.with_suffix('.png')}")
+    print(f"The crew's sheet, with a row for each visit, is {out.with_name(out.stem + CREW_SHEET)}")
 
 
 def _pieces(given: list[str] | None) -> list[str]:

@@ -1,7 +1,7 @@
 """An audit as a file, and as a page with a chart and a map."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from sensorplace.planning.auditing import Audit
 from sensorplace.reading import notes
 from sensorplace.reports.map_layers import amount
 from sensorplace.reports.page import BLUE, GREY, ORANGE, image, panels, render
-from sensorplace.reports.streetmap import street_map
+from sensorplace.reports.streetmap import site_names, street_map
 from sensorplace.reports.tables import (
     ON_THE_MAP,
     credited,
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".csv", *ON_THE_MAP)
-_MOST_PRINTED, _MOST_SHOWN = 10, 500  # counters in a terminal, and in a page
+_MOST_PRINTED = 10  # counters in a terminal
+_MOST_IN_SVG = 500  # dots of a chart
 
 
 def write_audit(audit: Audit, out: str | Path) -> None:
@@ -72,32 +73,36 @@ def _answer(audit: Audit) -> str:
 
 def audit_page(audit: Audit) -> str:
     city, table = audit.city, audit.table.sort_values("worth", kind="stable")
-    shown = pd.DataFrame({"Segment": table["segment_id"], "Street": table["name"]})
-    shown = shown.assign(Count=table["count"].map(amount), Expected=table["expected"].map(amount))
-    shown["80% range"] = table["low"].map(amount) + " to " + table["high"].map(amount)
-    shown = shown if table["name"].any() else shown.drop(columns="Street")
-    marked = table.sort_values("suspect", ascending=False, kind="stable")[:_MOST_SHOWN]
+    table = table.assign(row=city.rows_of(table["segment_id"].tolist()))
+    table = table.assign(**{x: table[x].map(amount) for x in ("count", "expected", "low", "high", "worth")})
     markers = [
         {
-            "row": row,
-            "label": "!" * site.suspect,
-            "colour": ORANGE if site.suspect else BLUE,
-            "lines": [f"Count {amount(site.count)}, expected {amount(site.expected)}. {site.reason}".strip()],
+            "row": site["row"],
+            "label": "!" * site["suspect"],
+            "colour": ORANGE if site["suspect"] else BLUE,
+            "lines": [_about(site)],
         }
-        for row, site in zip(city.rows_of(marked["segment_id"]), marked.itertuples(), strict=True)
+        for site in table.sort_values("suspect", ascending=False, kind="stable").to_dict("records")
     ]
-    cut = [f"The map and the tables show up to {_MOST_SHOWN} counters. The file has all."]
+    outages = audit.outages.assign(row=city.rows_of(audit.outages["segment_id"].tolist()))
+    named = {"Counting site": site_names(city, table["counter"], table["segment_id"])}
     return render(
         "audit.html",
         f"Audit of the counters: {city.title}",
         credits_of(city),
         answer=_answer(audit),
-        suspects=shown.assign(Reason=table["reason"])[table["suspect"]][::-1][:_MOST_SHOWN],
-        rows=shown.assign(Worth=table["worth"].map(amount))[:_MOST_SHOWN],
-        chart=image(_chart(table), "png" if len(table) > _MOST_SHOWN else "svg"),
-        map=street_map(city, (), {}, markers, {BLUE: "Counter", ORANGE: "Looks wrong"}),
-        notes=[*audit.notes, *cut * (len(table) > _MOST_SHOWN)],
+        suspects=table[table["suspect"]][::-1].to_dict("records"),
+        outages=outages.drop_duplicates(["counter", "from"]).to_dict("records"),
+        counters=table.to_dict("records"),
+        chart=image(_chart(audit.table), "png" if len(table) > _MOST_IN_SVG else "svg"),
+        map=street_map(city, (), named, markers, {BLUE: "Counter", ORANGE: "Looks wrong"}),
+        notes=audit.notes,
     )
+
+
+def _about(site: dict[Any, Any]) -> str:
+    who = "It" if site["counter"] == site["segment_id"] else site["counter"]
+    return f"{who} counts {site['count']}, and {site['expected']} is expected. {site['reason']}".strip()
 
 
 def _chart(table: pd.DataFrame) -> "Figure":

@@ -4,7 +4,7 @@ import importlib.util
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +49,11 @@ def street_map(
     lines: dict[str, Any] = {"Segment": streets.ids}
     if (roads := streets.roads["road_class"]).notna().any():
         lines["Road class"] = roads.astype(object).fillna("").astype(str).str.replace("_", " ")
+    counters = city.counters
+    sites, segments = list(counters.names), list(streets.ids[counters.segments])
     if city.matches is not None:
-        sites = city.matches.drop_duplicates(["segment_id", "site"]).groupby("segment_id")["site"]
-        lines["Counting site"] = sites.agg("; ".join).reindex(streets.ids, fill_value="")
+        sites, segments = [*sites, *city.matches["site"]], [*segments, *city.matches["segment_id"]]
+    lines["Counting site"] = site_names(city, sites, segments)
     marked = {row for marker in markers for row in (marker["row"], *marker.get("spares", ()))}
     middles = _continuous(streets.lonlat).round(6)
     data = {
@@ -69,6 +71,14 @@ def street_map(
     # Without a "<", no text can end the script element that holds it.
     text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return {"data": Markup(text), "script": _library("js"), "style": _library("css")}
+
+
+def site_names(city: City, sites: Iterable[str], segment_ids: Iterable[str]) -> list[str]:
+    """For each segment, the names of its counting sites. A name that is only its ID is left out."""
+    on: dict[str, list[str]] = {}
+    for site, segment in dict.fromkeys(zip(sites, segment_ids, strict=True)):
+        on.setdefault(segment, []).extend([str(site)] * (site != segment))
+    return ["; ".join(on.get(segment, ())) for segment in city.streets.ids]
 
 
 def _paths(streets: Streets) -> dict[str, Any]:

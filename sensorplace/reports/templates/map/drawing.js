@@ -55,10 +55,11 @@ function drawMap(whenDrawn) {
     const source = (id, some, more) => map.addSource(id, { type: "geojson", data: collection(some), maxzoom: 17, ...more });
     const points = ["==", ["geometry-type"], "Point"], round = { "line-cap": "round", "line-join": "round" };
     const icons = { "icon-image": ["get", "image"], "symbol-sort-key": ["get", "order"] };
+    const crowded = data.markers.length > 300; // rings then shrink when seen from afar
     source("streets", features, { tolerance: 0.1, buffer: 16 });
     source("pointed", []);
     source("names", namePoints(paths, data.owners, data.names));
-    source("markers", data.markers.map(({ row, colour, label }, at) => pointAt(data.middles[row], { image: `marker ${colour} ${label}`, at, order: -at })));
+    source("markers", data.markers.map(({ row, colour, label }, at) => pointAt(data.middles[row], { image: `marker ${colour} ${label}`, at, order: -at, farSize: crowded && !label ? 0.5 : 1 })));
     source("spares", []);
     for (const layer of [
       { id: "pointed lines", source: "pointed", type: "line", layout: round, paint: { "line-color": "#8fd8ff", "line-width": 11 + boldness } },
@@ -68,7 +69,8 @@ function drawMap(whenDrawn) {
       { id: "names", source: "names", type: "symbol", filter: [">=", ["zoom"], ["get", "from"]],
         layout: { ...icons, "icon-rotate": ["get", "turn"], "icon-offset": [0, boldness ? -14 : -9], "icon-padding": 6 } },
       { id: "spares", source: "spares", type: "symbol", layout: { ...icons, "icon-allow-overlap": true } },
-      { id: "markers", source: "markers", type: "symbol", layout: { ...icons, "icon-allow-overlap": true } },
+      { id: "markers", source: "markers", type: "symbol",
+        layout: { ...icons, "icon-allow-overlap": true, "icon-size": ["interpolate", ["linear"], ["zoom"], farZoom, ["get", "farSize"], farZoom + 2, 1] } },
     ]) map.addLayer(layer);
     recolour();
     whenDrawn();

@@ -30,7 +30,7 @@ function misfit(typed, words) {
   return 0.1 + free.length / 10 + Math.min(byWords, joined.includes(wanted) ? 3 * typed.length : Infinity);
 }
 
-let findable; // [what the offer says, its words, its rows, whether it takes all of its words], made at the first key
+let findable; // [what the offer says, its words, its rows, whether it is a number or an ID], made at the first key
 function everythingFindable() {
   const entries = (coded, say, split = text => [text], exactly = false) => {
     const holders = new Map();
@@ -43,7 +43,7 @@ function everythingFindable() {
     ...numbered.map(({ label, row }) => [`No. ${label}: ${textOf(data.names, row) || textOf(details.Segment, row)}`, [label], [row], true]),
     ...entries(details.Segment, text => `Segment ${text}`, undefined, true),
     ...entries(data.names, text => text),
-    ...(details["Counting site"] ? entries(details["Counting site"], text => `Counting site ${text}`, text => text.split("; ")) : []),
+    ...entries(details["Counting site"], text => `Counting site ${text}`, text => text.split("; ")),
   ];
 }
 
@@ -54,7 +54,8 @@ function search() {
   const offers = (findable ??= everythingFindable()).map(([says, words, some, exactly]) => {
     if (!exactly) return [misfit(typed, words), says, some];
     const same = [bare, typed.join(" ")].includes(words.join(" ")), ofKind = (kind === "SEGMENT") === says.startsWith("Segment");
-    return [same ? -(says.endsWith(` ${text}`) && isNaN(text)) - ofKind : Infinity, says, some]; // "a-1" before "A_1"
+    if (same) return [-(says.endsWith(` ${text}`) && isNaN(text)) - ofKind, says, some]; // "a-1" before "A_1"
+    return [bare.length > 2 && words.join(" ").includes(bare) ? 10 + words.join("").length : Infinity, says, some];
   }).filter(([cost]) => cost < Infinity).sort((a, b) => a[0] - b[0]).slice(0, MOST_FOUND);
   const buttons = offers.map(([, says, some]) => make("button", says, { onclick: () => { byId("found").replaceChildren(); goTo(some); } }));
   byId("found").replaceChildren(...(buttons.length ? buttons : [make("span", "No street, segment or site of that name")]));
