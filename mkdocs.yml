@@ -59,6 +59,7 @@ nav:
   - Tasks:
       - city-file.md
       - planners.md
+      - pages.md
       - temporary.md
       - real-cities.md
       - benchmark.md
