@@ -34,7 +34,7 @@ class City(Mapped):
     attributes: pd.DataFrame  # every column of the segments file; these are not features
     tally: Mapping[str, int]  # the numbers in the notes, by kind
     columns: Mapping[str, str]  # the attribute behind "id" and each feature
-    observations: int = 0  # counts read, before the outlier filter
+    observations: int = 0  # counts read, by segment and time step, before any filter
     total: float = 0.0  # their sum
     outliers: int = 0  # counts that `without_outliers` dropped
     keeps_outliers: bool = False  # its settings say so, or the filter has run already
@@ -190,10 +190,13 @@ def build_city(
     tags: pd.DataFrame | None = None,
     streets_credit: str = "",
     derive: Sequence[str] = (),
+    proxy: FloatArray | None = None,
+    **fields: Any,
 ) -> City:
     """Project the geometry, and add position and calendar to the features.
 
     A segment with a count is never closed. Without `drop_outliers`, `City.without_outliers` drops nothing.
+    `fields` are further ones of `City`, such as `unit`.
     """
     for key, value, known in (("mode", mode, MODES), *(("derive", each, DERIVABLE) for each in derive)):
         if value not in known:
@@ -226,6 +229,7 @@ def build_city(
         roads=road_table(tags, features),
         credit=streets_credit,
         closed=closed,
+        proxy=proxy,
         area=area,
         mode=mode,
         derive=tuple(derive),
@@ -235,19 +239,17 @@ def build_city(
     )
     if feature_sets:
         _ = streets.feature_sets  # a misspelt member is reported now
+    known = {"observations": int(np.count_nonzero(~np.isnan(counts.values))), "tally": {}, "columns": {}}
     return City(
         name=name,
         streets=streets,
         counters=counts,
         attributes=(features[[]] if attributes is None else attributes).reset_index(drop=True),
-        tally={},
-        columns={},
-        observations=int(np.count_nonzero(~np.isnan(counts.values))),
-        total=float(np.nansum(counts.values, dtype=np.float64)),
         keeps_outliers=not drop_outliers,
         label=label,
         credit=f"{credit} {streets_credit}".strip(),
         notes=tuple(notes),
+        **known | {"total": float(np.nansum(counts.values, dtype=np.float64))} | fields,
     )
 
 

@@ -26,8 +26,8 @@ class Counters:
         values: (C, J) float32, NaN where nothing was counted.
         size: N, the city's number of segments.
         periods: where counts are means over a period, a row for each: `counter` and `step` (its place in
-            `values`), `segment`, `count` (in the city's unit), `start`, `end` (the first moment after it), the `hours` counted,
-            and whether it is an `annual` mean. None for a series, and for counts without dates.
+            `values`), `segment`, `count` (in the city's unit), `start`, `end` (the first moment after it),
+            the `hours` counted, and whether it is an `annual` mean. None for a series, and without dates.
         outages: what was left out as a dead counter or an outage, in `OUTAGE_COLUMNS`.
         keep_zeros: the user has said that every zero is real, with `drop_zero_runs = false`.
     """
@@ -76,8 +76,8 @@ class Counters:
         """Only the counters in a mask that still have a count, and only the periods of those counts."""
         kept, periods = kept & ~np.isnan(self.values).all(axis=1), self.periods
         if periods is not None:
-            periods = periods.assign(count=self.values[periods["counter"], periods["step"]].astype(float))
-            periods = periods[kept[periods["counter"]] & periods["count"].notna()].reset_index(drop=True)
+            gone = np.isnan(self.values[periods["counter"], periods["step"]])
+            periods = periods[kept[periods["counter"]] & ~gone].reset_index(drop=True)
             periods["counter"] = (np.cumsum(kept) - 1)[periods["counter"]]
         names, segments, values = (
             x if kept.all() else x[kept] for x in (self.names, self.segments, self.values)

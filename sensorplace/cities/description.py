@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from sensorplace.words import plural
@@ -25,7 +26,8 @@ def described(city: "City") -> str:
         starts, ends = pd.DatetimeIndex(dated["start"]), pd.DatetimeIndex(dated["end"])
         parts += ["annual means"] * bool(periods["annual"].all())
     elif starts is not None:
-        ends = starts + (pd.Timedelta(minutes=city.minutes) if city.minutes > 0 else pd.Timedelta(seconds=1))
+        length = pd.Timedelta(minutes=city.minutes) if city.minutes > 0 else pd.Timedelta(seconds=1)
+        ends = starts + min([length, *np.unique(np.diff(starts))[:1]])  # a rate per hour may come oftener
     if starts is None or not len(starts):
         return ", ".join([*parts, "no dates"])
     first, last = starts.min(), ends.max() - pd.Timedelta(microseconds=1)

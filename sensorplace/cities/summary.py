@@ -39,6 +39,8 @@ def summarise(city: City) -> dict[str, Any]:
         "mode": streets.mode,
         "closed": int(streets.closed.sum()),
         "unit": city.unit,
+        "proxy_segments": 0 if streets.proxy is None else int((~np.isnan(streets.proxy)).sum()),
+        "files": [file.name for file in city.files],
         "read": city.described,
         "outages": city.outages.astype("string").fillna("").to_dict("records"),
     }

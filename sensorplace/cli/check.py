@@ -1,15 +1,17 @@
 """`sensorplace check`."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sensorplace.cli.constraints import option_groups
-from sensorplace.cli.options import CountOptions, IdColumn, Mode
-from sensorplace.cli.outputs import require_new_output
+from sensorplace.cli.options import CountOptions, IdColumn, Mode, ProxyOptions
 from sensorplace.errors import InputError
+
+MOST_OUTAGES = 20  # lines of the text
 
 
 @option_groups
@@ -34,11 +36,12 @@ def check(
     id_column: IdColumn = None,
     *,
     reading: CountOptions,
+    proxy: ProxyOptions,
 ) -> None:
     """Show what was read from a city, what was dropped and why, and which strategies it supports."""
     keys, wants_table = reading.keys(id_column), out.suffix.lower() != ".toml"
     if init:
-        if keys:
+        if keys or proxy.setting():
             raise InputError("--init finds the columns itself. Leave out those options, and edit its draft.")
         _draft([*city, *([str(counts)] if counts else [])], out / "city.toml" if wants_table else out, mode)
         return
@@ -47,22 +50,20 @@ def check(
             f"check takes one city, and got {len(city)}. Add --init to draft one from raw files."
         )
     from sensorplace.cities.summary import summarise
-    from sensorplace.reading.load import load_city, load_counted
+    from sensorplace.reading.load import load_counted
     from sensorplace.reports.match_report import matches_summary, write_matches
-    from sensorplace.reports.tables import page_beside
+    from sensorplace.reports.tables import require_output
     from sensorplace.strategies import support
 
     if wants_table:
-        require_new_output(out, (".csv",), city[0], counts, reading.matches)
-    loaded = load_counted(city[0], counts, mode, **keys) if counts or keys else load_city(city[0], mode=mode)
-    if wants_table:
-        write_matches(loaded, out)
+        require_output(out, (".csv",), "matches")
+    loaded = load_counted(city[0], counts, mode, proxy=proxy.setting(), **keys)
+    wrote = write_matches(loaded, out) if wants_table else []
     summary = summarise(loaded) | {"strategies": support(loaded.streets, bool(loaded.counted.any()))}
-    print(json.dumps(summary, indent=2) if as_json else _text(summary))
-    if loaded.matches is not None and not as_json:
-        hint = "For their table and map, add --out matches.csv"
-        wrote = f"Wrote {out}, and its map {page_beside(out)}"
-        print(f"\n{matches_summary(loaded.matches)}. {wrote if wants_table else hint}")
+    print(json.dumps(summary, indent=2) if as_json else _text(summary, loaded.notes))
+    if not as_json and (loaded.matches is not None or loaded.streets.proxy is not None):
+        sites = [] if loaded.matches is None else [f"{matches_summary(loaded.matches)}."]
+        print("", *sites, *(wrote or ["For a table and map of the matches, add --out matches.csv"]), sep="\n")
 
 
 def _draft(files: list[str], out: Path, mode: str | None) -> None:
@@ -94,7 +95,9 @@ def _amount(total: float) -> str:
     return f"{total:,.2f}".removesuffix(".00")
 
 
-def _text(summary: dict[str, Any]) -> str:
+def _text(summary: dict[str, Any], notes: Sequence[str]) -> str:
+    from sensorplace.reading.notes import shown
+
     lon, lat = summary["centre"]
     rows = {
         "Segments": f"{summary['segments']:,}, "
@@ -113,26 +116,33 @@ def _text(summary: dict[str, Any]) -> str:
             f"{summary['observations']:,} on {summary['counted_segments']:,} segments, total {total}, "
             f"{summary['zeros']:,} of them zero"
         )
-    if summary["outliers"]:
-        rows["Outliers"] = (
-            f"{summary['outliers']:,} dropped, over 3 standard deviations from their segment's mean"
-        )
+    rows["Proxy"] = f"on {summary['proxy_segments']:,} segments" if summary["proxy_segments"] else ""
     for kind, names in summary["features_by"].items():
         unknown = summary["unknown_share"]
-        shown = [
+        listed = [
             f"{name} ({unknown[name]:.0%} unknown)" if unknown.get(name, 0) >= 0.005 else name
             for name in names
         ]
-        rows[f"Features by {kind}"] = ", ".join(shown)
+        rows[f"Features by {kind}"] = ", ".join(listed)
     rows["Strategies"] = ", ".join(name for name, reason in summary["strategies"].items() if not reason)
     rows["Credit"] = summary["credit"]
-    lines = [summary["name"], *(f"  {key:21}{value}" for key, value in rows.items() if value)]
+    lines = [
+        f"{summary['name']}: {summary['read']}.",
+        *(f"  {key:21}{value}" for key, value in rows.items() if value),
+    ]
     reasons: dict[str, list[str]] = {}
     for name, reason in summary["strategies"].items():
         if reason:
             reasons.setdefault(reason, []).append(name)
     if reasons:
         lines += ["", "Not supported", *(f"  - {', '.join(names)}: {why}" for why, names in reasons.items())]
-    if summary["notes"]:
-        lines += ["", "Assumed or dropped", *(f"  - {note}" for note in summary["notes"])]
+    if notes:
+        lines += ["", "Assumed or dropped", *(f"  - {shown(note)}" for note in notes)]
+    if outages := summary["outages"]:
+        lines += ["", "Left out"]
+        for each in outages[:MOST_OUTAGES]:
+            when = f", {each['from']} to {each['to']}" if each["from"] else ""
+            lines.append(f"  - {each['counter']}{when}: {each['cause']}")
+        more = len(outages) - MOST_OUTAGES
+        lines += [f"  - and {more:,} more, which --json lists"] * (more > 0)
     return "\n".join(lines)

@@ -1,34 +1,36 @@
 """From a name, a path or data in memory to a city."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-import numpy as np
 import pandas as pd
 
 from sensorplace.cities.catalogue import CATALOGUE, city_file_of
 from sensorplace.cities.city import City
-from sensorplace.cities.features import calendar_features
 from sensorplace.cities.long_demo import simulate_years
 from sensorplace.cities.simulated import simulate_city
 from sensorplace.errors import InputError, choices, require_at_least
-from sensorplace.reading.assembly import assemble
-from sensorplace.reading.cityfile import read_city_file, settings_of
+from sensorplace.reading.assembly import assemble, recounted
+from sensorplace.reading.cityfile import count_source, read_city_file, section_of, settings_of
 from sensorplace.reading.files.formats import is_dataset
 from sensorplace.reading.files.once import opened_once
-from sensorplace.reading.guess.loose_counts import read_counts
+from sensorplace.reading.guess.layout import Layout, open_counts, settled
+from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.notes import Log
+from sensorplace.reading.proxy import read_proxy
+from sensorplace.reading.sources import CountSource
+from sensorplace.storage import recording_inputs
 
 if TYPE_CHECKING:
     import networkx as nx
 
 CitySource: TypeAlias = Union[City, str, os.PathLike[str], pd.DataFrame, "nx.Graph"]
 
-TIME_KEYS = ("time", "hour", "minute", "year", "month", "day")
 _SIMULATED = {"demo": lru_cache(maxsize=2)(simulate_city), "demo-long": lru_cache(maxsize=2)(simulate_years)}
 
 
@@ -40,7 +42,7 @@ def load_city(source: CitySource, **settings: Any) -> City:
         source: one of those. Bare segments are a file, a GeoDataFrame, a DataFrame with coordinates or
             WKT, or a networkx graph.
         **settings: the keys of a city file, such as `mode`, which win over the file's own. Any `file` may
-            be a data frame.
+            be a data frame. `proxy` may also be a file, a data frame, or a column of the street file.
 
     Returns:
         The city. Its `notes` say what was assumed or dropped.
@@ -50,20 +52,41 @@ def load_city(source: CitySource, **settings: Any) -> City:
         >>> load_city(sites, segments={"id": "site"}, counts={"value": "n"}).total
         1050.0
     """
+    with recording_inputs() as files:
+        return _load(source, {key: value for key, value in settings.items() if value is not None}, files)
+
+
+def _load(
+    source: CitySource, settings: dict[str, Any], files: list[Path], others: Layout | None = None
+) -> City:
     log = Log()
-    settings = {key: value for key, value in settings.items() if value is not None}
+    if "proxy" in settings:
+        settings = settings | {"proxy": _proxy_keys(settings["proxy"])}
 
     def load(content: Mapping[str, Any], origin: str, folder: Path = Path(), bare: bool = False) -> City:
         merged = {**content, **settings}
-        for key in {"segments", "counts"} & set(content) & set(settings):
+        for key in {"segments", "counts", "proxy"} & set(content) & set(settings):
             if isinstance(settings[key], Mapping) and isinstance(content[key], Mapping):
                 merged[key] = {**content[key], **settings[key]}
-        return assemble(settings_of(merged, origin, folder), log, bare)
+        if "file" in settings.get("proxy", ()):  # another proxy, which the city file's keys do not describe
+            merged["proxy"] = settings["proxy"]
+        return assemble(settings_of(merged, origin, folder), log, files, bare, others)
 
     def built(city: City) -> City:
-        if keys := [key for key, value in settings.items() if key != "mode" or value != city.streets.mode]:
+        keys = [x for x in settings if x != "proxy" and (x != "mode" or settings[x] != city.streets.mode)]
+        if keys:
             raise InputError(f"{city.name} is built already, so {', '.join(keys)} cannot be set for it.")
-        return city
+        if "proxy" not in settings:
+            return city
+        proxy = read_proxy(
+            section_of(CountSource, settings["proxy"], city.name, "[proxy]", Path()), Roads.of(city), log
+        )
+        read = {
+            "notes": (*city.notes, *log.notes),
+            "tally": {**city.tally, **log.tally},
+            "files": (*city.files, *files),
+        }
+        return replace(city, streets=replace(city.streets, proxy=proxy), **read)
 
     if isinstance(source, City):
         return built(source)
@@ -100,51 +123,40 @@ def load_counted(
     proxy: object = None,
     **keys: Any,
 ) -> City:
-    """A city with the counts that a user gave, or else its own. No outlier is dropped from either.
+    """A city with the counts that a user gave, or else its own.
 
     Args:
-        counts: a file or data frame, in place of the city's own.
-        dated: the dates of the counts matter, so they are taken under any header.
+        counts: a file, several, or a data frame, in place of the city's own.
+        mode: by default the city file's, or else the one that the counts name.
+        dated: the dates of `counts` must make time steps.
+        proxy: as in `load_city`.
         **keys: those of [counts] in a city file, and `id_column` as --id-column.
     """
-    if counts is not None:
-        city = load_city(source, mode=mode)
-        read, streets = read_counts(counts, city, dated, **keys), city.streets
-        if read.times is None or streets.times is None or not read.times.equals(streets.times):
-            calendar = pd.DataFrame(index=range(1)) if read.times is None else calendar_features(read.times)
-            streets = replace(streets, times=read.times, time_features=calendar, varying={})
-        figures = {x: getattr(read, x) for x in ("observations", "total", "unit", "matches")}
-        city = replace(
-            city,
-            streets=streets,
-            counts=read.values,
-            outliers=0,
-            notes=(*city.notes, *read.notes),
-            tally={**city.tally, **read.tally},
-            columns={**city.columns, "counts.dates": read.unused_times.get("dates", "")},
-            **figures,
-        )
-        city = city.opened(np.flatnonzero(city.counted))
-    else:
+    if counts is None:
         if column := keys.pop("id_column", None):
             keys["refers_to"] = column
-        if "matches" in keys:
+        if isinstance(keys.get("matches"), str | os.PathLike):
             keys["matches"] = Path(keys["matches"]).resolve()
-        city = load_city(source, mode=mode, **({"counts": keys} if keys else {}))
-        if not (isinstance(source, City) or city.label == "simulated"):
-            more: dict[str, Any] = {}
-            if dated and city.streets.times is None:
-                more |= {key: x for key in TIME_KEYS if (x := city.columns.get(f"counts.{key}"))}
-            city = load_city(source, mode=mode, counts=keys | more) if more else city
-    if dated and city.streets.times is None and city.counted.any():
-        if dates := city.columns.get("counts.dates"):
-            raise InputError(
-                f"The counts have dates in {dates}. Name the day of counting with --time-column, or leave "
-                "out --per year."
-            )
-        note = "The counts have no dates, so they were not corrected to an average day of the year."
-        city = replace(city, notes=(*city.notes, note))
-    return city
+        return load_city(source, mode=mode, proxy=proxy, counts=keys or None)
+    id_column = keys.pop("id_column", None)
+    settings = {key: value for key, value in {"mode": mode, "proxy": proxy}.items() if value is not None}
+    with recording_inputs() as files:
+        opened = open_counts(count_source(counts, keys), Log())
+        city = _load(source, settings, files, opened)
+        layout = settled(opened, Roads.of(city), city.streets.mode, id_column=id_column, dated=dated)
+        return recounted(city, layout, files)
+
+
+def _proxy_keys(given: object) -> dict[str, Any]:
+    """The keys of [proxy], from those keys, a file, a data frame, or a column of the street file."""
+    keys = dict(given) if isinstance(given, Mapping) else {"file": given}
+    if not isinstance(file := keys.get("file"), str | os.PathLike):
+        return keys
+    if is_dataset(Path(file)):
+        return keys | {"file": Path(file).resolve()}
+    if isinstance(file, str) and "value" not in keys and not re.search(r"[\\*]|\.[A-Za-z]\w{1,7}$", file):
+        return keys | {"file": None, "value": file}
+    return keys
 
 
 def load_cities(sources: CitySource | Sequence[CitySource]) -> list[City]:

@@ -1,8 +1,12 @@
 """What was assumed or dropped in reading."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, Self
+
+from sensorplace.errors import InputError
+from sensorplace.storage import without_folders
 
 Level = Literal["info", "warning"]
 
@@ -31,6 +35,22 @@ class Note(str):
         return str(self)
 
 
+class Question(InputError):
+    """Reading has stopped for something that only the user can say.
+
+    Attributes:
+        key: the key of [counts] that settles it, or `mode`.
+        column: the column that it is about, if any.
+        options: the values to choose from, where they are known.
+    """
+
+    def __init__(
+        self, text: str, key: str = "", column: str | None = None, options: Iterable[object] = ()
+    ) -> None:
+        super().__init__(text)
+        self.key, self.column, self.options = key, column, list(options)
+
+
 def is_warning(note: str) -> bool:
     return isinstance(note, Note) and note.level == "warning"
 
@@ -46,10 +66,10 @@ class Log:
     tally: Counter[str] = field(default_factory=Counter)  # the numbers in the notes, for programs
 
     def note(self, text: str, level: Level = "info", kind: str = "") -> None:
-        if text not in self.notes:  # a large file is read more than once
+        if (text := without_folders(text)) not in self.notes:  # a large file is read more than once
             self.notes.append(Note(level, kind, text))
 
     def count(self, kind: str, number: int, text: str, level: Level = "info") -> None:
-        if number and text not in self.notes:
+        if number and without_folders(text) not in self.notes:
             self.tally[kind] += int(number)
             self.note(text, level, kind)

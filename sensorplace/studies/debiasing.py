@@ -1,7 +1,7 @@
 """Can proxy counts be corrected to true volumes? A check that leaves one location out at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,7 @@ from sensorplace.arrays import FloatArray
 from sensorplace.cities import City
 from sensorplace.errors import InputError
 from sensorplace.progress import progress
-from sensorplace.reading.guess.loose_counts import read_counts
-from sensorplace.reading.load import CitySource, load_city
+from sensorplace.reading.load import CitySource, load_city, load_counted
 from sensorplace.studies.statistics import Interval, interval
 from sensorplace.words import plural
 
@@ -110,18 +109,22 @@ def _errors(estimates: FloatArray, true: FloatArray) -> tuple[float, float, floa
 
 def _aligned(city: City, truth: Any) -> tuple[FloatArray, list[str]]:
     """The true counts at the city's time steps. A day's total must not be paired with its first hour."""
-    read, times = read_counts(truth, city), city.streets.times
+    read, times = load_counted(replace(city, notes=()), truth), city.streets.times
+    own = read.streets.times
     if times is None:
-        if read.times is not None and len(read.times) > 1:
+        if own is not None and len(own) > 1:
             raise InputError("The true counts have times, and the proxy has none. Give one count a segment.")
-        return read.values, list(read.notes)
-    values = read.at(times)
-    if len({_step(each) for each in (times, read.times)} - {None}) > 1:
+        return read.counts, list(read.notes)
+    if own is None:
+        raise InputError('The counts have no times, and the city has. Add a column "time".')
+    if len({_step(each) for each in (times, own)} - {None}) > 1:
         raise InputError(
-            f"The proxy has a count every {_step(times)}, and the truth every {_step(read.times)}. "
+            f"The proxy has a count every {_step(times)}, and the truth every {_step(own)}. "
             'Add the finer counts up to match; in a city.toml, resample = "day" or "hour" does that.'
         )
-    outside = int((~np.isnan(read.values)).sum() - (~np.isnan(values)).sum())
+    steps = own.get_indexer(times)
+    values = np.where(steps >= 0, read.counts[:, steps], np.float32("nan"))
+    outside = int((~np.isnan(read.counts)).sum() - (~np.isnan(values)).sum())
     note = f"{plural(outside, 'true count')} fell on times that the proxy lacks, and were left out."
     return values, [*read.notes, *([note] if outside else [])]
 

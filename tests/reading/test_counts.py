@@ -149,13 +149,13 @@ def test_wide_tables_give_what_long_ones_do(counted, table, settings):
     assert stamps(city) == ["2024-03-01 00:00", "2024-03-01 01:00"]
 
 
-def test_a_dead_sensor_is_reported_and_a_quiet_street_is_not(counted):
+def test_a_dead_sensor_is_left_out_and_a_quiet_street_is_not(counted):
     dead, quiet = [5] * 30 + [0] * 30 + [5] * 30, [0] * 30 + [1, 0, 0] * 20
     table = long(*series("A", "2024-03-01", dead), *series("B", "2024-03-01", quiet))
-    kept = counted(table, time="t")
-    assert kept.tally == {"zero_runs": 1}
+    kept = counted(table, time="t", drop_zero_runs=False)
     assert_array_equal(kept.counts[0], dead)
-    dropped = counted(table, time="t", drop_zero_runs=True)
+    dropped = counted(table, time="t")
+    assert dropped.tally == {"zero_runs": 1}
     assert_array_equal(dropped.counts[:2], [[value or nan for value in dead], quiet])
 
 

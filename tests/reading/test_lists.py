@@ -8,7 +8,7 @@ import shapely
 
 from sensorplace.cities.city import build_city
 from sensorplace.errors import InputError
-from sensorplace.reading.guess.loose_counts import read_counts
+from sensorplace.reading.load import load_counted
 from sensorplace.reading.matching.lists import read_segment_list
 from sensorplace.storage import csv_text
 
@@ -113,17 +113,16 @@ def test_a_counts_table_is_read_against_the_citys_segments(tmp_path, city):
     (tmp_path / "truth.csv").write_text(
         "segment_id;date;count\n007;13.03.2024;1,5\nNA;14.03.2024;0\nX;13.03.2024;4\n12;13.03.2024;-1\n"
     )
-    counts = read_counts(tmp_path / "truth.csv", city)
-    assert list(counts.times) == list(pd.date_range("2024-03-13", periods=2))
-    np.testing.assert_array_equal(counts.values[:3], [[1.5, np.nan], [np.nan, 0], [np.nan, np.nan]])
-    np.testing.assert_array_equal(counts.at(pd.date_range("2024-03-14", periods=2))[1], [0, np.nan])
+    counts = load_counted(city, tmp_path / "truth.csv")
+    assert list(counts.streets.times) == list(pd.date_range("2024-03-13", periods=2))
+    np.testing.assert_array_equal(counts.counts[:3], [[1.5, np.nan], [np.nan, 0], [np.nan, np.nan]])
     assert any('line 4: dropped 1 row with 1 ID that no segment has: "X"' in note for note in counts.notes)
 
 
 def test_counts_with_coordinates_are_snapped(city):
     lon, lat = city.streets.lonlat[[4, 1]].T
-    counts = read_counts(pd.DataFrame({"lon": lon, "lat": lat, "count": [40, 10]}), city)
-    np.testing.assert_array_equal(counts.values[:, 0], [np.nan, 10, np.nan, np.nan, 40, np.nan])
+    counts = load_counted(city, pd.DataFrame({"lon": lon, "lat": lat, "count": [40, 10]}))
+    np.testing.assert_array_equal(counts.counts[:, 0], [np.nan, 10, np.nan, np.nan, 40, np.nan])
 
 
 def test_a_point_excludes_both_directions_and_an_id_only_its_own(tmp_path):

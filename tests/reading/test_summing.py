@@ -131,13 +131,14 @@ def test_date_and_time_may_stand_in_separate_columns(grid, header, cells):
     assert list(grid.city.streets.times) == list(pd.date_range("2024-05-14 07:00", periods=2, freq="h"))
 
 
-def test_a_year_takes_dates_under_any_header_and_says_where_there_are_none(grid):
+def test_the_date_of_a_sites_only_count_is_its_period_and_no_time_step(grid):
     lines = ("segment_id,surveyed,count", "h00,2024-05-14,900", "h01,2024-08-04,400")
     assert grid.read(*lines) == {"h00": 900, "h01": 400}
-    grid.read(*lines, dated=True)
+    assert list(grid.city.counters.periods["end"]) == list(pd.to_datetime(["2024-05-15", "2024-08-05"]))
+    grid.read(*lines, time_steps=True)
     assert grid.city.streets.time_steps == 2
-    grid.read("segment_id,count", "h00,900", dated=True)
-    assert "no dates" in grid.notes
+    grid.read("segment_id,count", "h00,900")
+    assert "no dates" in grid.city.described
 
 
 @pytest.mark.parametrize("name", ["AADT", "ÅDT", "DTV_Kfz", "TMJO_2022", "tgm", "Valor_IMD", "avg_daily_vol"])
@@ -156,9 +157,10 @@ def test_in_and_out_are_directions_under_any_header(grid):
     assert grid.read("segment_id,flow,count", "v00,inbound,50", "v00,outbound,50") == {"v00": 100}
 
 
-def test_equal_rows_that_are_counted_once_are_named_by_their_column(grid):
-    assert grid.read("segment_id,arm,count", "v00,a,50", "v00,b,50") == {"v00": 50}
-    assert 'They differ in "arm"' in grid.notes
+def test_equal_rows_that_a_column_tells_apart_may_be_halves_and_are_asked_about(grid):
+    with pytest.raises(InputError, match='They differ in "arm"'):
+        grid.read("segment_id,arm,count", "v00,a,50", "v00,b,50")
+    assert grid.read("segment_id,OBJECTID,count", "v00,1,50", "v00,2,50") == {"v00": 50}
 
 
 def test_days_beside_a_count_are_asked_about(grid):

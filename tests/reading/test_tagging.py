@@ -49,13 +49,10 @@ def test_a_closed_way_takes_no_snapped_count_but_one_by_id(paths):
     assert closed(paths.city) == {"cycleway", "steps"}
 
 
-def test_a_city_file_with_counts_and_no_mode_keeps_all_its_segments(paths):
+def test_a_city_file_with_counts_and_no_mode_closes_the_same_ways(paths):
     counts = {"file": paths.table("x,y,n", "100,3,900"), "value": "n"}
-    assert (paths.by_id(load_city(paths.streets, counts=counts)), closed(paths.city)) == (
-        {"footway": 900},
-        set(),
-    )
-    assert paths.by_id(load_city(paths.streets, counts=counts, mode="motor")) == {"h00": 900}
+    assert paths.by_id(load_city(paths.streets, counts=counts)) == {"h00": 900}
+    assert closed(paths.city) == {"footway", "cycleway", "steps"}
 
 
 def test_geofabriks_codes_reach_the_road_attributes_and_the_features(grid):

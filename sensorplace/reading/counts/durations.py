@@ -1,37 +1,25 @@
 """How long each count lasted, and counts of different lengths in one unit."""
 
-import re
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import FloatArray
 from sensorplace.errors import InputError
-from sensorplace.reading.cells.dates import read_dates
-from sensorplace.reading.cells.ids import id_text
+from sensorplace.reading.cells.lengths import DAY, HOUR
 from sensorplace.reading.cells.times import zone_of
 from sensorplace.reading.counts.cleaning import grouped
-from sensorplace.reading.files.table import Table, distinct, mapped, single
-from sensorplace.reading.guess.columns import SAMPLE_ROWS
-from sensorplace.reading.guess.names import about, known, named, words
+from sensorplace.reading.files.table import Table
+from sensorplace.reading.notes import Question
 from sensorplace.reading.sources import CountSource
-from sensorplace.words import quoted
+from sensorplace.words import examples
 
-HOUR, DAY = 60, 1440  # minutes
 PERIODS: dict[str | None, int] = {"hour": HOUR, "day": DAY}
 USUAL_MINUTES = (1, 2, 3, 5, 6, 10, 15, 20, 30, HOUR, DAY)
 REGULAR_GAPS = 8  # so many equal gaps show a stream's own interval
 CHANCE = 0.1  # fewer times show it where they would fall on its grid by chance less often than this
 DAY_TO_STEP = 8  # a lone count at midnight is a day's where it is so many times the other counts' median
-_MINUTES = {"second": 1 / 60, "minute": 1, "quarter": 15, "hour": HOUR, "day": DAY, "week": 7 * DAY}
-_SPAN = re.compile(r"(\d\d?:\d\d)\s*[-\u2013]\s*(\d\d?:\d\d)")
-# Bare numbers that can be in one unit only.
-_BARE: dict[float, set[float]] = {
-    1: {5, 10, 15, 30, 60, 120, 720, 1440, 2880},
-    1 / 60: {300, 900, 1800, 3600, 86400},
-    HOUR: {0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 14, 16, 24, 48, 72, 96, 168},
-}
+MISSED_VEHICLES = 7  # expected before the first or after the last; so many would not stay away by chance
+_FOR_EVER = np.timedelta64(1000, "D")
 
 
 def unit_of(minutes: float) -> str:
@@ -44,126 +32,13 @@ def _period(minutes: float) -> str:
     )  # type: ignore[call-overload]
 
 
-def _unit(text: str) -> float | None:
-    return next(
-        (size for word in words(text)[::-1] for unit, size in _MINUTES.items() if word in known(unit)), None
-    )
-
-
-def stated_minutes(head: Table, source: CountSource) -> Callable[[Table], FloatArray] | None:
-    """What reads each row's length from a column of durations, or of ends.
-
-    None where the table has neither.
-    """
-    if source.duration == "" or source.interval_minutes:
-        return None
-    free = [x for x in single(head.rows) if x not in map(head.find, source.columns())]
-    usual = [x for x in free if any(word.endswith(known("duration")) for word in words(x))]
-    usual += named(free, "length", endings=["counted"])
-    if not isinstance(source.file, Table):  # a street file's own columns may be such as a parking limit
-        hours = [str(head.column(source.hour).name)] if source.hour else []
-        usual += [x for x in (*free, *hours) if _holds_lengths(head.rows[x], x in hours)]
-    for header in [str(head.column(source.duration).name)] if source.duration else usual:
-        column = head.rows[header]
-        bare = set(pd.to_numeric(mapped(column, id_text), errors="coerce").dropna())
-        unit = next((size for size, sizes in _BARE.items() if bare <= sizes and bare - {1}), None)
-        if unit == HOUR and "interval" in "".join(words(header)):  # may well number the intervals
-            unit = None
-        unit = _unit(header) or unit
-        minutes = _minutes(column, unit)
-        wrong = np.isnan(minutes) & column.notna().to_numpy()
-        if column.notna().any() and not wrong.any():
-            head.log.note(f"{head.name}: how long each count lasted was taken from {quoted(header)}.")
-            return lambda piece, header=header, unit=unit: _minutes(piece.column(header), unit)  # type: ignore[misc]
-        if source.duration or ("duration" in words(header) and column.nunique() > 1):
-            remedy = 'set duration = "".' if source.section else "give --counts-key duration=."
-            cause = 'Write its unit, as in "15 min" or "24 h", or call the column duration_minutes.'
-            cause = f"is no length of time. {cause} To pass over it, {remedy}"
-            raise head.refuse(column, int(wrong.argmax()), cause)
-    for header in named(free, "days", endings=["counted"]):
-        if head.rows[header].nunique() > 1:  # the counts may be sums over these, or means
-            remedy = source.remedy(f"duration = {quoted(header)}", f"Give --counts-key duration={header}.")
-            head.log.note(
-                f"{head.name}: each count was taken as given. Is it a sum over the days in {quoted(header)}? "
-                f"{remedy}"
-            )
-    return _until_end(head, source, free)
-
-
-def _holds_lengths(column: pd.Series, are_hours: bool) -> bool:
-    """Whether the cells alone show different lengths: as "15 min" and "1 h", or among hours as spans."""
-    texts = [id_text(cell).lower() for cell in distinct(column.iloc[:SAMPLE_ROWS])[1]]
-    if are_hours or named([str(column.name)], "moment"):
-        stated = all(map(_SPAN.fullmatch, texts))
-    else:  # "3 m" is more likely a width
-        spelled = ([word for word in words(text) if not word.isdigit()] for text in texts)
-        stated = all(len(each) == 1 and each[0] not in "msd" and _unit(each[0]) for each in spelled)
-    lengths = set(_minutes(pd.Series(texts, dtype=object), None)) if stated else set()
-    # "17h" is more likely a time of day.
-    return len(lengths) > 1 and all(x in USUAL_MINUTES or x / HOUR in _BARE[HOUR] for x in lengths)
-
-
-def _minutes(column: pd.Series, unit: float | None) -> FloatArray:
-    def length(cell: object) -> float:
-        text = id_text(cell).lower()
-        if span := _SPAN.fullmatch(text):
-            return float(_between(length(span[1]), length(span[2])))
-        if clock := re.fullmatch(r"(?:(\d+) days? )?(\d+)[:h](\d\d)(:00)?", text):
-            return int(clock[1] or 0) * DAY + int(clock[2]) * HOUR + int(clock[3])
-        numbers = re.findall(r"\d+(?:[.,]\d+)?", text)
-        size = _unit(text) if re.search(r"[^\W\d]", text) else unit
-        return float((numbers or ["1"])[0].replace(",", ".")) * size if size and len(numbers) < 2 else np.nan
-
-    minutes = mapped(column, length).to_numpy(float).round(3)
-    return np.where(minutes > 0, minutes, np.nan)
-
-
-def _between(start: FloatArray | float, end: FloatArray | float) -> FloatArray:
-    """Minutes, also past midnight, and from 07:00 to 07:14 inclusive."""
-    minutes = np.round(np.subtract(end, start))
-    minutes = minutes + DAY * (minutes < 0)
-    return np.asarray(minutes + ((minutes % 5 == 4) & (minutes > 4)))
-
-
-def _until_end(head: Table, source: CountSource, free: list[str]) -> Callable[[Table], FloatArray] | None:
-    starts, ends = (about(head.rows, job, beside="moment") for job in ("start", "end"))
-    start, end = next(iter(starts), source.hour or source.time), next((x for x in ends if x in free), None)
-    if not (start and end):
-        return None
-
-    def moments(piece: Table, header: str) -> FloatArray:
-        if all(re.fullmatch(r"\d\d?:\d\d(:00)?", id_text(x)) for x in distinct(piece.column(header))[1]):
-            return np.nan_to_num(_minutes(piece.column(header), None))
-        days, _, seconds = read_dates(piece, piece.column(header), source)
-        return np.asarray((days - np.datetime64("2000")) / np.timedelta64(1, "m") + seconds / 60)
-
-    def lengths(piece: Table) -> FloatArray:
-        minutes = _between(moments(piece, start), moments(piece, end))
-        return np.where(minutes > 0, minutes, np.nan)
-
-    try:
-        minutes, clocks = lengths(head), np.nan_to_num(np.r_[moments(head, start), moments(head, end)]) % DAY
-    except InputError:  # such as the streets from and to
-        return None
-    if np.isnan(minutes).all() or (not clocks.any() and len(np.unique(minutes)) < 2):
-        return None
-    if not clocks.any():
-        head.log.note(
-            f"{head.name}: {quoted(start)} to {quoted(end)} spans different numbers of days. Each count "
-            "was taken as given. If they are sums, add a column duration_days."
-        )
-        return None
-    head.log.note(f"{head.name}: each count lasted from {quoted(start)} to {quoted(end)}.")
-    return lengths
-
-
 def spaced_minutes(readings: pd.DataFrame, table: Table) -> FloatArray:
     """Each reading's length, as the spacing of its stream's times shows it. NaN where none shows any.
 
     A stream with gaps is not one of longer counts: those lie on a coarser grid, more often than by chance.
     """
-    order = np.lexsort((readings["time"], readings["segment"]))
-    stream, value = readings["segment"].to_numpy()[order], readings["value"].to_numpy()[order]
+    order = np.lexsort((readings["time"], readings["stream"]))
+    stream, value = readings["stream"].to_numpy()[order], readings["value"].to_numpy()[order]
     clock = readings["time"].to_numpy("M8[m]").astype(np.int64)[order]
     gaps = np.where(np.diff(stream, append=-1) == 0, np.diff(clock, append=0), 0)  # to the next reading
     edges = np.flatnonzero(np.diff(gaps, prepend=-1))
@@ -208,12 +83,84 @@ def spaced_minutes(readings: pd.DataFrame, table: Table) -> FloatArray:
 
 def usual_minutes(readings: pd.DataFrame, table: Table, source: CountSource) -> float:
     """The usual gap between a segment's times, whatever it is."""
-    readings = readings.iloc[np.lexsort((readings["time"], readings["segment"]))]
-    gaps = (readings["time"].diff() / pd.Timedelta(minutes=1)).where(readings["segment"].diff() == 0)
+    readings = readings.iloc[np.lexsort((readings["time"], readings["stream"]))]
+    gaps = (readings["time"].diff() / pd.Timedelta(minutes=1)).where(readings["stream"].diff() == 0)
     if not (gaps > 0).any():
         remedy = source.remedy("interval_minutes", "")
         raise InputError(f"{table.name}: no segment has two times, so a count's length is unknown. {remedy}")
     return float(gaps[gaps > 0].mode().iloc[0])
+
+
+def is_lone(readings: pd.DataFrame) -> bool:
+    """Whether no stream has two readings on one day, so that they are short counts and no series of hours."""
+    return not readings.assign(time=readings["time"].dt.normalize()).duplicated(["stream", "time"]).any()
+
+
+def by_day(
+    readings: pd.DataFrame, minutes: FloatArray, names: np.ndarray, table: Table, source: CountSource
+) -> tuple[pd.DataFrame, FloatArray]:
+    """Spread the totals of weeks, months or years over their days, where other streams count by the day.
+
+    Their size beside the others' shows that they are totals, unless `totals` says which they are.
+    """
+    stream, time = readings["stream"].to_numpy(), readings["time"].to_numpy()
+    if not (daily := minutes == DAY).any() or source.totals is False:
+        return readings, minutes
+    gaps = (
+        readings["time"][daily]
+        .groupby(stream[daily])
+        .agg(lambda x: np.diff(np.unique(x)).min(initial=_FOR_EVER))
+    )
+    gaps = gaps / pd.Timedelta(days=1)
+    days, shortest = np.ones(len(time)), gaps.reindex(range(len(names))).to_numpy()[stream]
+    for unit, (least, most) in {"M": (28, 31), "Y": (365, 366)}.items():
+        first = time.astype(f"M8[{unit}]")
+        own = (np.bincount(stream, first != time) == 0)[stream] & (shortest >= least) & (shortest <= most)
+        days[own] = ((first + 1).astype("M8[D]") - first.astype("M8[D]"))[own].astype(float)
+    days[(shortest == 7) & (np.bincount(stream) > 2)[stream]] = 7
+    coarse = days > 1
+    if not coarse.any() or not (source.totals or (~coarse & ~(shortest > 1)).any()):
+        return readings, minutes
+    level = (readings["value"] * DAY / minutes).groupby(stream).transform("mean").to_numpy()
+    large = coarse & (source.totals or level > np.sqrt(days) * np.nanmedian(level[~coarse]))
+    text = (
+        f"{table.name}: {examples(dict.fromkeys(names[stream[coarse]]))} has one value a week, month or year,"
+    )
+    text += " beside counts by the day."
+    totals, means = (source.setting("totals", x) for x in ("true", "false"))
+    if not source.totals and (large & (days == 7)).any():
+        text += f" Are they totals? Then give {totals}. If each is one day's count, give {means}."
+        raise Question(text, "totals", source.value, [True, False])
+    if (coarse & ~large).any():
+        table.log.note(f"{text} They were taken as one day's. If they are totals, give {totals}.", "warning")
+    if large.any():
+        text += f" They were taken as totals, and spread over their days. If each is one day's, give {means}."
+        table.log.count("spread_totals", large.sum(), text)
+    days = np.where(large, days, 1).astype(int)
+    readings = readings.assign(value=readings["value"] / days).iloc[np.repeat(np.arange(len(days)), days)]
+    later = np.arange(days.sum()) - np.repeat(np.cumsum(days) - days, days)
+    return readings.assign(time=readings["time"] + later.astype("m8[D]")), np.repeat(minutes, days)
+
+
+def by_hour(readings: pd.DataFrame, sites: np.ndarray, table: Table) -> pd.DataFrame:
+    """From a reading for each vehicle to one for each stream and hour. `sites` has each stream's site.
+
+    An hour without a vehicle counts 0, unless the site saw none for a whole day. An hour is left out
+    where the counter saw only part of it, since it was put up or taken down then.
+    """
+    readings, found = readings.assign(hour=readings["time"].dt.floor("h")).sort_values("time"), []
+    for _, own in readings.groupby(sites[readings["stream"]]):
+        for _, run in own.groupby((own["time"].diff() > pd.Timedelta(days=1)).cumsum().to_numpy()):
+            counts = run.groupby(["hour", "stream"]).size().unstack(fill_value=0).asfreq("h", fill_value=0)
+            counts = counts.reindex(columns=own["stream"].unique(), fill_value=0).astype(float)
+            ends = run["time"].iloc[[0, -1]]
+            unseen = np.abs([0, 1] - (ends - ends.dt.floor("h")).to_numpy() / np.timedelta64(1, "h"))
+            partial = counts.iloc[[0, -1]].sum(axis=1).to_numpy() * unseen > MISSED_VEHICLES * (1 - unseen)
+            counts = counts.iloc[int(partial[0]) : len(counts) - int(partial[1])]
+            long = counts.rename_axis(index="time", columns="stream").stack().rename("value").reset_index()
+            found.append(long.set_axis(np.full(len(long), run.index[0])))
+    table.log.note(f"{table.name}: each row is one vehicle, and they were counted by the hour.")
+    return pd.concat(found).assign(offset=np.float32(0))
 
 
 def in_one_unit(
@@ -221,9 +168,10 @@ def in_one_unit(
 ) -> tuple[pd.DataFrame, float]:
     """Readings of different lengths as counts of the longest, or of `resample`, and its minutes.
 
-    Those that have times are summed. The others, and those of several days, can only be scaled.
+    Those of a series are summed. The others, and those of several days, can only be scaled.
     """
-    lengths, timed = np.unique(minutes), bool(source.time_columns())
+    lengths = np.unique(minutes)
+    timed = source.timed and bool(source.resample or not is_lone(readings) or lengths[-1] < DAY)
     whole = min(lengths[-1], DAY)
     if timed:
         whole = PERIODS.get(source.resample) or next(

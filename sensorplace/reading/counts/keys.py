@@ -1,16 +1,14 @@
 """The first pass over a long table: for each row a few small numbers, whatever its width."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import IntArray
-from sensorplace.reading.files.table import Table, distinct, plain, row_hashes
+from sensorplace.reading.files.table import Table, distinct, row_hashes
 from sensorplace.reading.limits import MAX_ROWS, require_within
-from sensorplace.words import examples
 
 _FIRST_ROWS = 1000
 
@@ -25,7 +23,7 @@ class Distinct:
 
 @dataclass(frozen=True, eq=False)
 class Keys:
-    first: Table  # the first rows, whole
+    first: Table  # the first rows
     labels: IntArray
     hashes: IntArray  # equal for rows that are equal in every column
     groups: dict[str, Distinct]
@@ -36,6 +34,15 @@ class Keys:
 
     def report(self, kind: str, chosen: np.ndarray, text: str) -> None:
         self.first.report(kind, pd.Series(chosen, self.labels, copy=False), text, "row")
+
+
+@dataclass(frozen=True, eq=False)
+class RowKeys:
+    """For each row of a table, its label, its segment (-1 where it was dropped) and its time, if any."""
+
+    labels: IntArray
+    segments: IntArray
+    moments: np.ndarray | None
 
 
 def read_keys(pieces: Iterable[Table], groups: dict[str, list[str]]) -> Keys:
@@ -71,43 +78,16 @@ def _distinct_rows(rows: pd.DataFrame) -> tuple[IntArray, pd.DataFrame]:
     return codes.astype(np.int32), rows.iloc[np.flatnonzero(~pd.Series(codes).duplicated())]
 
 
-def matching(names: Iterable[str], patterns: Iterable[str]) -> list[str]:
-    """The names that fit any of the patterns, in which * stands for anything."""
-    wanted = [plain(pattern).replace("[", "[[]") for pattern in patterns]
-    return [name for name in names if any(fnmatchcase(plain(name), pattern) for pattern in wanted)]
+def melted(piece: Table, headers: list[str], names: tuple[str, str], filled: bool = False) -> Table:
+    """A row for each cell of the columns `headers`. Its header and the cell go to the columns `names`.
 
-
-def stacked(piece: Table, headers: list[str]) -> Table:
-    """A row for each filled cell of these columns, with its header under "header". The first holds them all.
-
-    A row in which all are blank stays, once.
+    With `filled`, blank cells get no row, but a row in which all are blank stays, once.
     """
-    columns = [piece.column(header) for header in headers]
-    cells = np.column_stack([column.to_numpy(object) for column in columns])
-    kept = pd.notna(cells)
-    kept[:, 0] |= ~kept.any(axis=1)
+    wide = piece.rows.columns.isin(headers)
+    cells = piece.rows.loc[:, wide].to_numpy(object)
+    kept = pd.notna(cells) if filled else np.ones(cells.shape, bool)
+    kept[:, :1] |= ~kept.any(axis=1, keepdims=True)
     row, at = np.nonzero(kept)
-    added = {"header": np.array(headers, object)[at], str(columns[0].name): cells[kept]}
-    return piece.with_rows(piece.rows.iloc[row].assign(**added))
-
-
-def melted(pieces: Iterable[Table], kept: list[str], ignore: list[str], dated: bool) -> Iterator[Table]:
-    """A wide table as a long one, with the columns `kept`, "header" and "count".
-
-    Where the headers are `dated`, one without a digit is no time, and its column is left out.
-    """
-    for piece in pieces:
-        keys = {name: piece.column(name) for name in kept}
-        known = {column.name for column in keys.values()} | set(matching(piece.rows, ignore))
-        others = [at for at, name in enumerate(piece.rows) if name not in known]
-        wide = [at for at in others if not dated or any(map(str.isdigit, piece.rows.columns[at]))]
-        if left_out := [piece.rows.columns[at] for at in others if at not in wide]:
-            piece.log.note(
-                f"{piece.name}: the columns {examples(left_out, 10)} are no times, and were left out."
-            )
-        row = np.repeat(np.arange(len(piece)), len(wide))
-        long = {name: column.array.take(row) for name, column in keys.items()}
-        long["header"] = pd.Categorical(piece.rows.columns[wide]).take(np.tile(range(len(wide)), len(piece)))
-        long["count"] = piece.rows.iloc[:, wide].to_numpy(object).ravel()
-        long["whole row"] = row_hashes(piece.rows)[row]
-        yield piece.with_rows(pd.DataFrame(long, index=piece.rows.index[row]))
+    added = {names[0]: pd.Categorical(piece.rows.columns[wide]).take(at), names[1]: cells[kept]}
+    added["its whole row"] = row_hashes(piece.rows)[row]
+    return piece.with_rows(piece.rows.loc[:, ~wide].iloc[row].assign(**added))

@@ -1,255 +1,217 @@
-"""From a table of counts to a matrix of segments by time steps."""
+"""From a table of counts to a matrix of counters by time steps."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
+from sensorplace.cities.counters import OUTAGE_COLUMNS, Counters
 from sensorplace.errors import InputError
-from sensorplace.reading.cells.geometry import geometry_columns
-from sensorplace.reading.cells.ids import IdIndex, id_text
-from sensorplace.reading.counts.cleaning import check_zero_runs, merged, read_values, time_axis
-from sensorplace.reading.counts.durations import (
-    DAY,
-    PERIODS,
-    in_one_unit,
-    resampled,
-    spaced_minutes,
-    stated_minutes,
-    unit_of,
-    usual_minutes,
-)
-from sensorplace.reading.counts.keys import Keys, melted, read_keys, stacked
-from sensorplace.reading.counts.summing import by_segment, streams_of
+from sensorplace.reading.cells.dates import TIME
+from sensorplace.reading.cells.lengths import DAY, read_uptime
+from sensorplace.reading.counts.cleaning import merged, read_values, time_axis
+from sensorplace.reading.counts.conflicts import require_alike_sites
+from sensorplace.reading.counts.durations import by_hour, is_lone
+from sensorplace.reading.counts.keys import RowKeys
+from sensorplace.reading.counts.outages import LEAST_UPTIME, UNCOUNTED, find_outages, note_outages, uncounted
+from sensorplace.reading.counts.periods import Lengths, calendar_unit, lengths_of, periods_of, starts_of
+from sensorplace.reading.counts.rows import Rows, read_rows
+from sensorplace.reading.counts.summing import streams_of, with_parts_added
 from sensorplace.reading.counts.timing import time_rows
-from sensorplace.reading.files.opening import read_pieces
-from sensorplace.reading.files.table import Table, mapped
-from sensorplace.reading.guess.columns import SAMPLE_ROWS, is_daily, is_rate, site_columns
-from sensorplace.reading.guess.names import named
-from sensorplace.reading.guess.time_columns import date_columns, usual_time_columns
+from sensorplace.reading.counts.units import by_counter_and_step
+from sensorplace.reading.files.table import Table
+from sensorplace.reading.guess.layout import Layout
 from sensorplace.reading.limits import require_room
-from sensorplace.reading.matching.linking import Link, find_link
-from sensorplace.reading.matching.locating import (
-    Located,
-    X,
-    Y,
-    by_id,
-    by_position,
-    by_site,
-    clue_columns,
-    segments_of,
-    with_positions,
-)
 from sensorplace.reading.matching.roads import Roads
-from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import CountSource
 from sensorplace.words import examples, plural
-
-_MINUTES = "length in minutes"  # the column that a stated duration adds
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    values: FloatArray  # (N, J) float32, NaN where nothing was counted
-    times: pd.DatetimeIndex | None  # the city's clock time; None for a table without times
+    """What a table of counts gives a `City`, which explains these fields."""
+
+    counters: Counters
+    times: pd.DatetimeIndex | None  # the city's clock time; None for a table without time steps
     observations: int
     total: float
-    notes: list[str]  # for the user to see
-    unit: str = ""  # such as "per hour", where the table tells
-    matches: pd.DataFrame | None = None  # which site was snapped to which segment
-    tally: Mapping[str, int] = field(default_factory=dict)  # the numbers in the notes
-    unused_times: Mapping[str, str] = field(default_factory=dict)  # the keys that would give it times
-
-    def at(self, times: pd.DatetimeIndex) -> FloatArray:
-        """The values at other time steps, such as a city's. NaN at those that this table lacks."""
-        if self.times is None:
-            raise InputError('The counts have no times, and the city has. Add a column "time".')
-        steps = self.times.get_indexer(times)
-        return np.where(steps >= 0, self.values[:, steps], np.float32("nan"))
+    minutes: float
+    matches: pd.DataFrame | None
+    stations: np.ndarray | None
 
 
-def counts_from(
-    source: CountSource, roads: Roads, log: Log, link: Link | None = None, sites: Table | None = None
-) -> tuple[Counts, IntArray, np.ndarray]:
-    """The counts, and for each row of the table its segment (-1 where it was dropped) and its time.
-
-    Args:
-        link: how the column `source.id` names segments, if that is settled.
-        sites: where the sites lie that this column names instead.
-    """
-    keys, source, located, segments = _located(source, roads, log, link, sites)
-    local, offset, twice = time_rows(keys, source, segments)
-    codes, streams = streams_of(located.places, source)
-    kept_rows = segments >= 0
-    stream = np.where(kept_rows, codes[keys.groups["id"].codes], np.int32(-1))
-    readings = pd.DataFrame({"segment": stream, "time": local, "offset": offset}, copy=False)
-    if twice.any():
-        readings["offset"] = _told_apart(readings, twice & kept_rows, source)
-    repeated = kept_rows & pd.Series(keys.hashes).duplicated().to_numpy() & ~twice
-    keys.report("repeated_rows", repeated, "{} repeated in every column counted once.")
-    kept_rows &= ~repeated
-    readings["value"] = read_values(keys, kept_rows, source)
-    readings.index = keys.labels
-    readings = merged(readings if kept_rows.all() else readings[kept_rows], keys.first, source)
-    readings, unit = _by_segment_and_step(readings, streams, roads, keys.first, source)
-    counts = _matrix(readings, len(roads), keys.first, source)
-    unused = {} if source.time_columns() else _unused_times(keys.first)
-    counts = replace(counts, unit=unit, matches=located.matches, tally=log.tally, unused_times=unused)
-    return counts, segments, local
-
-
-def _unused_times(table: Table) -> dict[str, str]:
-    """The keys that would give a table times or, under "dates", the columns among which none stands out."""
-    if keys := usual_time_columns(table):
-        return keys
-    return {"dates": examples(found, 8)} if (found := date_columns(table)) else {}
-
-
-def _located(
-    source: CountSource, roads: Roads, log: Log, link: Link | None, sites: Table | None
-) -> tuple[Keys, CountSource, Located, IntArray]:
-    """The table's keys, its settings as a long table, its distinct places, and each row's segment."""
-    rest = read_pieces(source, (), log)
-    source = replace(source, value=source.directions[0]) if source.directions else source
-    head = next(rest)
-    across = source.wide == "segments"
-    if source.id and not (link or sites or across):
-        link = find_link(head, roads, source.id, source.refers_to)
-    own_id = [str(head.column(source.id).name)] if source.id and not across else []
-    columns = site_columns(head, source, own_id or geometry_columns(head) or [], source.value)
-    positioned = not (link or sites or across) or bool(link and _spread(head, link, roads))
-    if not (link or sites or across):
-        site = next(iter(own_id), None) or _numbering(head, roads)
-        columns = ({"site": site} if site else {}) | columns | clue_columns(head, roads)
-    if source.directions:
-        columns["lane" if "direction" in columns else "direction"] = "header"
-    stated = None if is_rate(source.value or "") else stated_minutes(head, source)
-
-    def prepared(piece: Table) -> Table:
-        piece = with_positions(piece, roads) if positioned else piece
-        piece = piece.with_rows(piece.rows.assign(**{_MINUTES: stated(piece)})) if stated else piece
-        return stacked(piece, source.directions) if source.directions else piece
-
-    pieces: Iterable[Table] = map(prepared, chain([head], rest))
-    place = [*(own_id if link or sites else []), *columns.values()]
-    place += [X, Y] * positioned + [_MINUTES] * bool(stated)
-    if source.wide:
-        kept = source.columns() if source.wide == "times" else [*source.time_columns(), *source.where]
-        pieces = melted(pieces, [*kept, *place], source.ignore, dated=source.wide == "times")
-        header = "id" if across else "hour" if source.time_columns() else "time"
-        source = replace(source, value="count", **{header: "header"})  # type: ignore[arg-type]
-        own_id, place = (["header"], ["header", *place]) if across else (own_id, place)
-    groups = {"id": place, "value": [source.value or ""], "time": source.time_columns()}
-    keys = read_keys(pieces, {name: each for name, each in groups.items() if each})
-    if not len(keys.labels):
-        raise InputError(f"{keys.first.name}: there are no counts below the header. Export it again.")
-
-    table, index, unknown = keys.groups["id"].table, roads.index, None
-    if sites is not None:
-        located = by_site(table, columns | {"site": own_id[0]}, sites, roads)
-        index = IdIndex(list(mapped(sites.column(str(sites.source.id)), id_text).dropna()))
-        unknown = located.places["unknown"].to_numpy()
-    elif link := link or (find_link(table, roads, "header", source.refers_to) if across else None):
-        located, index = by_id(table, columns, link, roads), link.index
+def counts_from(layout: Layout, roads: Roads) -> tuple[Counts, RowKeys]:
+    rows = read_rows(layout, roads)
+    keys, source, table = rows.keys, rows.source, layout.head
+    local, offset, twice = time_rows(keys, source, rows.segments, source.timed)
+    kept = rows.segments >= 0
+    lengths = lengths_of(keys, source, kept)
+    stream, streams = _streams(rows, lengths, roads)
+    readings = pd.DataFrame({"stream": stream, "time": local, "offset": offset}, keys.labels, copy=False)
+    if source.vehicles:
+        readings = by_hour(readings[kept], streams.groupby(["segment", "site"]).ngroup().to_numpy(), table)
     else:
-        located, own_id = by_position(table, columns, head, roads), []
-    located.places["minutes"] = table.rows[_MINUTES].to_numpy() if stated else np.nan
-    segments = segments_of(
-        keys, located.places["segment"].to_numpy(), next(iter(own_id), None), index, unknown
+        readings = merged(_with_values(readings, rows, twice), layout)
+    require_alike_sites(readings, streams, layout)
+    readings, outages, zeros_out = _without_outages(with_parts_added(readings, streams, table), streams, rows)
+    summed = lengths is not None and source.timed and bool(source.resample or not is_lone(readings))
+    two_way = roads.lines & ~roads.oneway
+    readings, counters, minutes = by_counter_and_step(readings, streams, two_way, lengths, table, source)
+    if not readings["value"].notna().any():
+        raise InputError(f"{table.name}: no count is left. {' '.join(table.log.notes[-3:])}")
+    steps, times = (
+        time_axis(readings, table, source) if source.timed else (np.zeros(len(readings), int), None)
     )
-    return keys, source, located, segments
-
-
-def _numbering(head: Table, roads: Roads) -> str | None:
-    """A column such as `id` that has one value for each position, and so names the sites."""
-    for header in named(head.rows, "row_id")[:1]:
-        rows = with_positions(head, roads).rows
-        pairs = pd.DataFrame(
-            {"id": mapped(rows[header], id_text), "x": rows[X], "y": rows[Y]}
-        ).drop_duplicates()
-        return header if pairs["id"].is_unique and not pairs.duplicated(["x", "y"]).any() else None
-    return None
-
-
-def _spread(head: Table, link: Link, roads: Roads) -> bool:
-    """Whether rows of one segment have different coordinates, which then tell its sites apart."""
-    try:
-        rows = with_positions(head.with_rows(head.rows.iloc[:SAMPLE_ROWS]), roads).rows
-    except InputError:
-        return False
-    return bool(
-        rows[X].groupby(link.index.rows(rows[link.column])).nunique().drop(-1, errors="ignore").max() > 1
+    readings = readings.assign(step=steps)[readings["value"].notna().to_numpy()]
+    used, readings["stream"] = np.unique(readings["stream"].to_numpy(), return_inverse=True)
+    counters = counters.iloc[used]
+    found = _counters(readings, counters, times, len(roads), table)
+    found = replace(found, periods=_periods(readings, found, times, rows, lengths, minutes, summed))
+    single = times is None or calendar_unit(times.to_numpy(), source) == "Y"
+    if single and source.drop_zero_runs:
+        zeros = np.flatnonzero(uncounted(found.values, layout.mode))
+        found.values[zeros], readings = np.nan, readings[~readings["stream"].isin(zeros)]
+        more = counters.iloc[zeros].assign(cause=UNCOUNTED)
+        outages = pd.concat([outages, more], ignore_index=True) if len(more) else outages
+    outages = outages.assign(
+        counter=outages["name"], segment_id=np.array(roads.ids, object)[outages["segment"]]
     )
+    note_outages(outages, table, source)
+    found = replace(found, outages=outages[OUTAGE_COLUMNS], keep_zeros=not source.drop_zero_runs)
+    found = found.keeping(np.ones(len(found), bool))
+    observations, total = _figures(readings, counters["segment"].to_numpy())
+    figures = observations + zeros_out * (not source.resample), total
+    counts = Counts(found, times, *figures, minutes, rows.located.matches, _stations(streams, len(roads)))
+    return counts, RowKeys(keys.labels, rows.segments, local if source.timed else None)
 
 
-def _by_segment_and_step(
-    readings: pd.DataFrame, streams: pd.DataFrame, roads: Roads, table: Table, source: CountSource
-) -> tuple[pd.DataFrame, str]:
-    """One reading for each segment and time step, from those of streams, and the unit that all are in."""
-    timed, name = bool(source.time_columns()), source.value or ""
-    minutes = streams["minutes"].to_numpy(float)[readings["segment"]]
-    if source.interval_minutes:
-        minutes[:] = source.interval_minutes
-    elif timed and np.isnan(minutes).any() and (source.resample or not is_rate(name)):
-        minutes = np.where(np.isnan(minutes), spaced_minutes(readings, table), minutes)
-    if (unstated := np.isnan(minutes)).any() and not unstated.all():
-        usual = pd.Series(minutes).mode().iloc[0]
-        text = f"{plural(unstated.sum(), 'count')} without a duration taken to last {usual:g} minutes"
-        place = table.place(readings.index[unstated.argmax()])
-        table.log.count("blank_durations", unstated.sum(), f"{place}: {text}, as most do.")
-        minutes[unstated] = usual
-    whole, two_way = minutes[0], roads.lines & ~roads.oneway
-    if (minutes > minutes.min()).any():
-        readings = check_zero_runs(readings, table, source) if timed else readings
-        readings, whole = in_one_unit(readings, minutes, table, source)
-        return by_segment(readings, streams, two_way, table), unit_of(whole)
-    readings = by_segment(readings, streams, two_way, table)
-    readings = check_zero_runs(readings, table, source) if timed else readings
-    if source.resample:
-        each = usual_minutes(readings, table, source) if np.isnan(whole) else whole
-        whole = PERIODS[source.resample]
-        readings = resampled(readings, np.full(len(readings), each), whole, table, source)
-    elif is_daily(name):
-        whole = DAY
-    return readings, "" if np.isnan(whole) else unit_of(whole)
+def _streams(rows: Rows, lengths: Lengths | None, roads: Roads) -> tuple[IntArray, pd.DataFrame]:
+    """Each row's stream or -1, and the streams. Counts that are sums over different `minutes` stay apart."""
+    codes, streams = streams_of(rows.located.places, rows.source)
+    ids = np.array([*roads.ids, ""], object)[streams["segment"]]
+    names = streams["name"].where(streams["name"] != "", ids)
+    # A name that several sites have, such as their street's, gets the segment's ID too.
+    shared = streams["site"].where(streams["x"].notna(), ids).groupby(names).transform("nunique") > 1
+    streams["name"] = names.where(~shared, names + " (" + ids + ")")
+    kept = rows.segments >= 0
+    stream = np.where(kept, codes[rows.keys.groups["id"].codes], np.int32(-1))
+    if lengths is not None and not np.isnan(lengths.summed).all():
+        kinds, sizes = pd.factorize(lengths.summed, use_na_sentinel=False)
+        stream[kept], pairs = pd.factorize(stream[kept] * np.int64(len(sizes)) + kinds[lengths.codes[kept]])
+        streams = streams.iloc[pairs // len(sizes)].assign(minutes=sizes[pairs % len(sizes)])
+    return stream, streams.reset_index(drop=True)
+
+
+def _with_values(readings: pd.DataFrame, rows: Rows, twice: BoolArray) -> pd.DataFrame:
+    """The readings of the rows that count, each with its value."""
+    keys, kept = rows.keys, rows.segments >= 0
+    if twice.any():
+        readings["offset"] = _told_apart(readings, twice & kept, rows.source)
+    repeated = kept & pd.Series(keys.hashes).duplicated().to_numpy() & ~twice
+    keys.report("repeated_rows", repeated, "{} repeated in every column counted once.")
+    kept &= ~repeated
+    readings["value"] = read_values(keys, kept, rows.source)
+    return readings if kept.all() else readings[kept]
 
 
 def _told_apart(readings: pd.DataFrame, twice: BoolArray, source: CountSource) -> FloatArray:
     """Offsets that part the two passes of the hour that the clocks repeat. The file's order decides."""
     doubled, lanes = readings[twice], 1
     if source.merge:
-        sizes = readings[readings["segment"] >= 0].groupby(["segment", "time"]).size()
-        lanes = sizes.groupby("segment").median().reindex(doubled["segment"]).to_numpy()
+        sizes = readings[readings["stream"] >= 0].groupby(["stream", "time"]).size()
+        lanes = sizes.groupby("stream").median().reindex(doubled["stream"]).to_numpy()
     offset = readings["offset"].to_numpy(copy=True)
-    offset[twice] = -(doubled.groupby(["segment", "time"]).cumcount().to_numpy() // lanes % 2)
+    offset[twice] = -(doubled.groupby(["stream", "time"]).cumcount().to_numpy() // lanes % 2)
     return offset
 
 
-def _matrix(readings: pd.DataFrame, size: int, table: Table, source: CountSource) -> Counts:
-    log, timed = table.log, bool(source.time_columns())
-    if not readings["value"].notna().any():
-        raise InputError(f"{table.name}: no count is left. {' '.join(log.notes[-3:])}")
-    steps, times = time_axis(readings, table, source) if timed else (np.zeros(len(readings), int), None)
-    width = 1 if times is None else len(times)
-    require_room(size, width, table.name)
+def _positions(rows: Rows, readings: pd.DataFrame) -> IntArray:
+    """The row of the table that each reading comes from, or the first of several."""
+    return np.searchsorted(rows.keys.labels, readings.index)
 
-    known = readings["value"].notna().to_numpy()
-    cells = (readings["segment"].to_numpy(np.int64) * width + steps)[known]
-    values = readings["value"].to_numpy()[known]
-    matrix = np.full(size * width, np.nan, np.float32)
+
+def _without_outages(
+    readings: pd.DataFrame, streams: pd.DataFrame, rows: Rows
+) -> tuple[pd.DataFrame, pd.DataFrame, int]:
+    """The readings, blank where a counter was out; those times, with its segment and name; and its zeros."""
+    source, off = rows.source, np.zeros(len(readings), bool)
+    if group := rows.keys.groups.get("uptime"):
+        shares = read_uptime(group.table, group.table.rows.iloc[:, 0])
+        off = (shares <= LEAST_UPTIME)[group.codes[_positions(rows, readings)]]
+    whole = (streams[["direction", "lane"]] == "").all(axis=1).to_numpy()
+    whole = whole | np.isinf(streams["bearing"].to_numpy(float))
+    out, outages = find_outages(readings, whole, off, source.timed and source.drop_zero_runs)
+    outages = outages if source.timed else outages.assign(**{"from": pd.NaT, "to": pd.NaT})
+    outages = outages.join(streams[["segment", "name"]], "stream").drop_duplicates(["name", "from", "to"])
+    zeros = int((out & whole[readings["stream"]] & (readings["value"] == 0)).sum())
+    return readings.assign(value=readings["value"].mask(out)) if out.any() else readings, outages, zeros
+
+
+def _counters(
+    readings: pd.DataFrame, counters: pd.DataFrame, times: pd.DatetimeIndex | None, size: int, table: Table
+) -> Counters:
+    width = 1 if times is None else len(times)
+    require_room(len(counters), width, table.name)
+    cells = readings["stream"].to_numpy(np.int64) * width + readings["step"].to_numpy()
+    values = readings["value"].to_numpy()
+    matrix = np.full(len(counters) * width, np.nan, np.float32)
     matrix[cells] = values
-    if readings["offset"].nunique(dropna=False) > 1:
+    if times is not None and readings["offset"].nunique(dropna=False) > 1:
         shared = pd.Series(cells).duplicated(keep=False).to_numpy()
         means = pd.Series(values[shared]).groupby(cells[shared]).mean()
         matrix[means.index] = means
-        when = [] if times is None else times[np.unique(means.index % width)]
-        log.count(
-            "repeated_clock_times",
-            len(means),
-            f"{table.name}: the clocks showed {examples(when)} twice. That time step holds the mean of the "
-            f"two counts ({plural(len(means), 'case')}).",
-        )
-    return Counts(matrix.reshape(size, width), times, len(values), float(values.sum()), log.notes)
+        text = f"the clocks showed {examples(times[np.unique(means.index % width)])} twice. That time step"
+        text += f" holds the mean of the two counts ({plural(len(means), 'case')})."
+        table.log.count("repeated_clock_times", len(means), f"{table.name}: {text}")
+    return Counters(
+        counters["name"].to_numpy(object), counters["segment"].to_numpy(int), matrix.reshape(-1, width), size
+    )
+
+
+def _periods(
+    readings: pd.DataFrame,
+    counters: Counters,
+    times: pd.DatetimeIndex | None,
+    rows: Rows,
+    lengths: Lengths | None,
+    minutes: float,
+    summed: bool,
+) -> pd.DataFrame | None:
+    source = rows.source
+    long = lengths is not None and (np.nanmax(lengths.span, initial=0) > DAY or len(set(lengths.span)) > 1)
+    if times is not None and not (calendar_unit(times.to_numpy(), source) or (long and not minutes < DAY)):
+        return None
+    at, own = _positions(rows, readings), readings["stream"].to_numpy()
+    span = counted = np.full(len(at), np.nan)
+    if lengths is not None:
+        span, counted = (each[lengths.codes[at]] for each in (lengths.span, lengths.counted))
+    if times is None:
+        start = starts_of(rows.keys, source, rows.segments >= 0)[at]
+    else:
+        start = readings["time"].to_numpy(TIME)
+        if summed:  # a day's hours are one count now
+            span, counted = np.fmax(span, minutes), np.fmax(counted, minutes)
+    table = {"counter": own, "step": readings["step"].to_numpy(), "segment": counters.segments[own]}
+    table |= {"count": readings["value"].to_numpy(), "start": start}
+    return periods_of(pd.DataFrame(table), span, counted, source)
+
+
+def _figures(readings: pd.DataFrame, segments: IntArray) -> tuple[int, float]:
+    """How many counts the segments have, and their sum."""
+    values = readings["value"]
+    if not pd.Index(segments).is_unique:
+        values = values.groupby(
+            [segments[readings["stream"]], readings["step"], readings["offset"]], dropna=False
+        ).mean()
+    return len(values), float(values.sum())
+
+
+def _stations(streams: pd.DataFrame, size: int) -> np.ndarray | None:
+    """Two carriageways that share a site repeat its measurement, too."""
+    streams = streams[streams["segment"] >= 0]
+    labels = streams["station"].where((streams["station"] != "") | (streams["partner"] < 0), streams["site"])
+    stations = np.full(size + 1, None)
+    for end in ("partner", "segment"):
+        stations[streams[end][labels != ""]] = labels[labels != ""]
+    return stations[:-1] if (labels != "").any() else None

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.cluster.hierarchy import fclusterdata
 
 from sensorplace.arrays import BoolArray, IntArray
-from sensorplace.reading.counts.cleaning import grouped, mode_by_segment, repeat_a_total
-from sensorplace.reading.files.table import Table
+from sensorplace.reading.counts.cleaning import grouped, repeat_a_total, usual_of
+from sensorplace.reading.files.table import Table, mapped
+from sensorplace.reading.guess.modes import is_all_classes
 from sensorplace.reading.guess.names import has, words
 from sensorplace.reading.matching.spelling import bearings, is_subtotal
 from sensorplace.reading.sources import CountSource
@@ -18,23 +19,50 @@ from sensorplace.words import examples, plural, quoted
 CROSS_SECTION_METRES = 15  # with merge = "sum", sites this close together are the lanes of one
 SUM_TOLERANCE = 0.01  # a row is the total of the others where it misses their sum by this share, plus 1
 _POOLED = -1  # the site of those that each count only one lane or direction of a segment
-_STREAM = ["segment", "partner", "site", "direction", "lane", "minutes"]
+_STREAM = ["segment", "partner", "site", "direction", "lane"]
 _MOMENT = ["time", "offset"]
 
 
 def streams_of(places: pd.DataFrame, source: CountSource) -> tuple[IntArray, pd.DataFrame]:
-    """Each place's stream, and the streams.
+    """Each place's stream, and the streams, each with the `name` that the user knows it by.
 
     A rule other than the sum is left to merge all rows of a segment.
     """
+    own = places["site"].where(places["x"].isna() & places["leg"].isna(), "")
+    name = own.where(own != "", places["name"])
+    places = places.assign(name=name.where(name != "", places["id"]), minutes=np.nan)
     if source.merge not in (None, "sum"):
-        places = (
-            places.assign(site="") if source.directions else places.assign(site="", direction="", lane="")
-        )
+        apart = ["site"] if source.directions else ["site", "direction", "lane"]
+        places = places if places["leg"].notna().any() else places.assign(**dict.fromkeys(apart, ""))
     elif source.merge:
         places = places.assign(site=_cross_sections(places))
-    codes = places.groupby(_STREAM, dropna=False, sort=False).ngroup().to_numpy(np.int32)
-    return codes, places.drop_duplicates(_STREAM).reset_index(drop=True)
+    codes = places.groupby([*_STREAM, "part"], sort=False).ngroup().to_numpy(np.int32)
+    return codes, places.drop_duplicates([*_STREAM, "part"]).reset_index(drop=True)
+
+
+def with_parts_added(readings: pd.DataFrame, streams: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Classes and turns are added, unless one is their total. Each sum goes to the first of its streams.
+
+    A part without a row counts 0, as tables leave out what nobody did. A blank one leaves the sum missing.
+    """
+    first = streams.reset_index().groupby([*_STREAM, "minutes"], dropna=False)["index"].transform("first")
+    if first.is_unique:
+        return readings
+    own, value = readings["stream"].to_numpy(), readings["value"]
+    whole = mapped(streams["part"], is_all_classes).to_numpy(bool)[own]
+    blank = value.isna() & (np.bincount(own, value.notna()) > 0)[own] & ~whole
+    cells = readings.assign(
+        stream=first.to_numpy()[own], part=value.mask(whole), whole=value.where(whole), blank=blank
+    )
+    sums = grouped(
+        cells, part=("part", "sum"), known=("part", "count"), whole=("whole", "max"), blank=("blank", "any")
+    )
+    such = examples(streams["part"].unique(), 4)
+    table.report(
+        "added_parts", sums["whole"].isna() & (sums["known"] > 1), f"{such} were added in {{}}.", "case"
+    )
+    value = sums["whole"].fillna(sums["part"].mask(sums["blank"] | (sums["known"] == 0)))
+    return sums[["stream", *_MOMENT]].assign(value=value)
 
 
 def _cross_sections(places: pd.DataFrame) -> pd.Series:
@@ -48,24 +76,24 @@ def _cross_sections(places: pd.DataFrame) -> pd.Series:
     return sites
 
 
-def by_segment(
+def by_counter(
     readings: pd.DataFrame, streams: pd.DataFrame, two_way: BoolArray, table: Table
-) -> pd.DataFrame:
-    """Readings by segment, from readings whose column `segment` holds their stream.
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The readings with a counter as their stream, and each counter's segment and name.
 
-    Lanes are added, then directions. Carriageways share a site, and a segment's sites are averaged.
+    Lanes are added, then directions. Carriageways share a site. A segment's sites stay apart.
     """
-    own = readings["segment"].to_numpy()
+    own = readings["stream"].to_numpy()
     used = streams[np.bincount(own, minlength=len(streams)) > 0]
-    if used["segment"].is_unique and (used["partner"] < 0).all():
+    parted = used.duplicated(["segment", "site"]).any() or (used[["direction", "lane"]] != "").any(axis=None)
+    _note_sites(used, table)
+    if (used["segment"].is_unique or not parted) and (used["partner"] < 0).all():
         halves = (used["direction"] != "") & ~np.isinf(used["bearing"]) & two_way[used["segment"]]
         _note_halves(halves.sum(), table)
-        return readings.assign(segment=streams["segment"].to_numpy()[own])
-    _note_sites(used, table)
-    streams = streams.assign(
-        direction=_aligned(streams), site=streams.groupby(["site", "minutes"], dropna=False).ngroup()
-    )
-    cells = readings.assign(**{name: streams[name].to_numpy()[own] for name in _STREAM[:-1]})
+        return readings, streams[["segment", "name"]]
+    sites = streams.groupby(["site", "minutes"], dropna=False).ngroup()
+    labels = streams.assign(direction=_aligned(streams), site=sites)
+    cells = readings.assign(**{name: labels[name].to_numpy()[own] for name in _STREAM})
     cells["shared"] = cells["partner"] >= 0
     cells["value"] /= 1 + cells["shared"]
     cells = pd.concat([cells, cells[cells["shared"]].assign(segment=lambda x: x["partner"])])
@@ -75,13 +103,27 @@ def by_segment(
             cells, repeated = _added(cells, label, above, repeated, table)
     if (used["direction"] != "").any():
         half = ((cells["site"] == _POOLED) & (cells["parts"] == 1)).to_numpy() & two_way[cells["segment"]]
-        whole = cells["segment"][(cells["site"] != _POOLED) & cells["value"].notna()]
-        spare = half & cells["segment"].isin(whole).to_numpy()
+        both = cells["segment"][(cells["site"] != _POOLED) & cells["value"].notna()]
+        spare = half & cells["segment"].isin(both).to_numpy()
         _note_halves(cells["segment"][half & ~spare].nunique(), table)
         text = f"{plural(spare.sum(), 'count')} of one direction left out, where another site counts both."
         table.log.count("spare_directions", spare.sum(), f"{table.name}: {text}")
         cells = cells[~spare]
-    return grouped(cells, value=("value", "mean"))
+    codes, counters = _counters(cells, used.assign(key=used["site"], site=sites))
+    return grouped(cells.assign(stream=codes), value=("value", "mean")), counters
+
+
+def _counters(cells: pd.DataFrame, streams: pd.DataFrame) -> tuple[IntArray, pd.DataFrame]:
+    """Each cell's counter, and the counters. One of pooled sites has all their names."""
+    streams = pd.concat([streams, streams[streams["partner"] >= 0].assign(segment=lambda x: x["partner"])])
+    codes = cells.groupby(["segment", "site"], sort=False).ngroup().to_numpy()
+    found = cells[["segment", "site"]].drop_duplicates()
+    pooled = streams.merge(found, how="left", indicator=True).query("_merge == 'left_only'")
+    names = pooled.groupby("segment")["name"].agg(lambda each: " + ".join(dict.fromkeys(each)))
+    found = found.merge(streams.drop_duplicates(["segment", "site"]), how="left", on=["segment", "site"])
+    found["name"] = found["name"].astype(object).fillna(found["segment"].map(names))
+    same = found.groupby(["segment", "key"], dropna=False, sort=False).ngroup().to_numpy()
+    return same[codes], found.drop_duplicates(["segment", "key"])[["segment", "name"]].reset_index(drop=True)
 
 
 def _aligned(streams: pd.DataFrame) -> pd.Series:
@@ -134,7 +176,7 @@ def _added(
     rule = getattr(table.source, "merge", None)
     repeats = (label == "lane" or repeated) and repeat_a_total(sums, 3 if rule else 1)
     owners = sums.groupby(owner, sort=False).ngroup()
-    usual = mode_by_segment(owners, sums["parts"].where(sums["parts"] > 0))
+    usual = usual_of(owners, sums["parts"].where(sums["parts"] > 0))
     complete = (sums["known"] > 0) & (repeats | (sums["known"] >= usual))
     by_total = sums["whole"].notna() & ~(sums["shared"] & complete & (not above))
     partial, several = ~complete & ~by_total & (sums["known"] > 0), complete & ~by_total & (sums["known"] > 1)
@@ -181,12 +223,14 @@ def _note_halves(number: int, table: Table) -> None:
 
 def _note_sites(streams: pd.DataFrame, table: Table) -> None:
     """Names the sites that count the same lane and direction of a segment, or all of it."""
+    if streams["segment"].is_unique:
+        return
     parts = streams.groupby(["segment", "site"])["direction"].transform("size") > 1
     kinds = streams.assign(direction=_aligned(streams).mask(parts, ""), lane=streams["lane"].mask(parts, ""))
     kinds = kinds.drop_duplicates(["segment", "direction", "lane", "site"])
     several = kinds[kinds.duplicated(["segment", "direction", "lane"], keep=False)]
     if len(several):
-        sites = several["site"][several["segment"] == several["segment"].iloc[0]].unique()[:3]
+        sites = several["name"][several["segment"] == several["segment"].iloc[0]].unique()[:3]
         text = f"sites on one segment, such as {' and '.join(map(quoted, sites))}, were averaged"
         number = several["segment"].nunique()
         table.log.count("averaged_sites", number, f"{table.name}: {text} ({plural(number, 'segment')}).")

@@ -12,13 +12,13 @@ from sensorplace.words import examples, plural
 
 
 def time_rows(
-    keys: Keys, source: TimedSource, segments: IntArray
+    keys: Keys, source: TimedSource, segments: IntArray, timed: bool = True
 ) -> tuple[np.ndarray, FloatArray, BoolArray]:
     """Each row's clock time, offset from UTC, and whether that time came twice (see `Times`).
 
     A row that has no time gets the segment -1, in place.
     """
-    if "time" not in keys.groups:
+    if not timed:
         return np.zeros(len(segments), TIME), np.zeros(len(segments), "f4"), np.zeros(len(segments), bool)
     group = keys.groups["time"]
     # Rows that are dropped already, such as a line of totals, have no say in how the dates are read.

@@ -13,6 +13,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.cells.numbers import read_numbers
+from sensorplace.reading.counts.keys import RowKeys
 from sensorplace.reading.features.alignment import aligned
 from sensorplace.reading.features.columns import feature_of, is_numeric
 from sensorplace.reading.files.opening import read_pieces
@@ -36,8 +37,7 @@ class Features:
 @dataclass(frozen=True, eq=False)
 class LongTable:
     source: TimedSource
-    segments: IntArray  # for each row; -1 where it is dropped, and 0 in a table by time alone
-    moments: np.ndarray | None  # for each row, its time
+    rows: RowKeys  # in a table by time alone, every segment is 0
     size: int  # segments
 
 
@@ -76,12 +76,12 @@ def factorise(
 ) -> Features:
     """`columns` maps a feature's name to its column, and `times` are the city's time steps."""
     keys, sizes = {}, {}
-    if long.size > 1 or long.moments is None:
-        keys["static"], sizes["static"] = long.segments, long.size
-    if long.moments is not None and times is not None:
-        used = long.segments >= 0
+    if long.size > 1 or long.rows.moments is None:
+        keys["static"], sizes["static"] = long.rows.segments, long.size
+    if long.rows.moments is not None and times is not None:
+        used = long.rows.segments >= 0
         keys["temporal"] = np.full(len(used), -1, np.int32)
-        keys["temporal"][used], moments = pd.factorize(long.moments[used], sort=True)
+        keys["temporal"][used], moments = pd.factorize(long.rows.moments[used], sort=True)
         bins, steps = aligned(pd.DatetimeIndex(moments), times)
         sizes["temporal"] = len(moments)
         covered = np.isin(steps, bins[bins >= 0])
@@ -140,11 +140,11 @@ def factorise(
 
 def _scan(long: LongTable, columns: Mapping[str, str], log: Log) -> Iterator[tuple[Table, IntArray]]:
     """The rows that are used, in pieces, each with their positions in the whole table."""
-    start = 0
+    labels = long.rows.labels
     for piece in read_pieces(long.source, (), log, only=list(columns.values())):
-        used = long.segments[start : start + len(piece)] >= 0
-        yield piece if used.all() else piece.with_rows(piece.rows[used]), start + np.flatnonzero(used)
-        start += len(piece)
+        at = np.searchsorted(labels, piece.rows.index).clip(max=len(labels) - 1)
+        used = (labels[at] == piece.rows.index) & (long.rows.segments[at] >= 0)
+        yield piece if used.all() else piece.with_rows(piece.rows[used]), at[used]
 
 
 def _means(
@@ -162,7 +162,7 @@ def _means(
     unreadable = dict.fromkeys(columns, 0)
     require_room(long.size, width, long.source.name, len(columns))
     for piece, rows in _scan(long, columns, log):
-        cells = long.segments[rows].astype(np.int64) * width + bins[rows]
+        cells = long.rows.segments[rows].astype(np.int64) * width + bins[rows]
         binned = bins[rows] >= 0
         for name, header in columns.items():
             column = piece.column(header)

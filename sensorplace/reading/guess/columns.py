@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,20 +9,16 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.cities.streets import MODES
-from sensorplace.reading.cells.dates import looks_like_dates
 from sensorplace.reading.cells.geometry import geometry_columns
 from sensorplace.reading.cells.ids import id_text
-from sensorplace.reading.cells.numbers import read_numbers
 from sensorplace.reading.features.columns import is_numeric
-from sensorplace.reading.files.table import Table, mapped, row_hashes, single
+from sensorplace.reading.files.table import Table, distinct, row_hashes, single
 from sensorplace.reading.guess.names import ID_ENDINGS, about, has, header_words, is_id_name, known, named
 from sensorplace.reading.guess.time_columns import usual_time_columns, year_column
-from sensorplace.reading.matching.spelling import bearings, is_total, without_direction
-from sensorplace.reading.notes import Log
+from sensorplace.reading.matching.spelling import bearings, movement_in, without_direction
 from sensorplace.reading.sources import Source
 
 SAMPLE_ROWS = 5000
-TOTAL_TOLERANCE = 0.1  # rows called total come this close to the sum of the others, at most sites
 _YEAR = re.compile(r"(19|20)\d\d")
 _COUNT_WORDS = ("count", "traffic", *MODES)  # which say little beside an unknown word, as in traffic_lights
 _HARMLESS_WORDS = (*_COUNT_WORDS, "vehicles", "plain", "total", "rate", "weekday", "minute", "hour", "day")
@@ -56,20 +51,38 @@ def is_daily(header: str) -> bool:
     )
 
 
-def is_rate(header: str) -> bool:
-    """Whether a column's counts are means over a stated time, however long the counting took."""
-    return is_daily(header) or has(header_words(header), "rate")
+def is_hourly(header: str) -> bool:
+    """Such as vph, Kfz/h or hourly_flow, but not count_24h."""
+    spelled = header_words(header)
+    an_hour = len(spelled) > 1 and has(spelled[-1:], "hour") and not spelled[-2].isdigit()
+    return an_hour or bool({"vph", "pcuh", "hourly"} & set(spelled))
 
 
-def count_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
+def mode_in(text: object) -> str | None:
+    """The one mode that a header or a cell names.
+
+    >>> [mode_in(x) for x in ("pedal_cycles", "DTV_Kfz", "motor cycles", "bikes and peds", "AADT")]
+    ['bicycle', 'motor', 'motor', None, None]
+    """
+    spelled = header_words(re.sub(r"(?i)motor.?(cycle|bike)s?", "motor", str(text)))
+    found = [mode for mode in MODES if has(spelled, mode)]
+    return found[0] if len(found) == 1 and "non" not in spelled else None
+
+
+def count_columns(table: Table, taken: Iterable[str | None] = (), mode: str | None = None) -> list[str]:
     """The columns whose names fit counts best. Where there are several, nothing says which is meant.
 
-    A plain "count" comes first, then daily traffic, then any word for traffic. Of years it is the last.
+    Those named after `mode`, if it is not motor, come first. Then comes a plain "count", then daily traffic,
+    then any word for traffic. Of years it is the last.
     """
     taken = set(taken)
+    if mode not in (None, "motor") and (own := [x for x in single(table.rows) if mode_in(x) == mode]):
+        own = number_columns(table.with_rows(table.rows[own]), taken)
+        if found := count_columns(table.with_rows(table.rows[own]), taken) or own:
+            return found
     if plainly := [x for x in named(table.rows, "count") if x not in taken]:
         return plainly[:1]
-    ranks: dict[str, tuple[int, bool, bool]] = {}
+    ranks: dict[str, tuple[bool, int, bool, bool]] = {}
     for header in (numbers := number_columns(table, taken)):
         spelled = header_words(header)
         monthly = any(x in known("month") and y.isdigit() and int(y) <= 12 for x, y in pairwise(spelled))
@@ -84,11 +97,13 @@ def count_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
             alone and is_daily(header),
             clear and has(spelled, "count"),
             (alone and has(spelled, "vehicles")) or (clear and has(spelled, "traffic")),
-            *(clear and has(spelled, mode) for mode in MODES),
+            clear and (has(spelled, "motor") or "q" in spelled),
+            clear and has(spelled, *MODES),
         ]
         if any(tiers):
             whole = bool(set(spelled) & {*known("total"), "kfz", "motor"})
-            ranks[header] = (tiers.index(True), has(spelled, "weekday"), not whole)
+            other = mode_in(header) not in (None, "motor")
+            ranks[header] = (other, tiers.index(True), has(spelled, "weekday"), not whole)
     best = [header for header, rank in ranks.items() if rank == min(ranks.values())]
     if len({_YEAR.sub("", header) for header in best}) == 1:
         return [max(best)]
@@ -114,10 +129,15 @@ def time_keys(table: Table, repeated: bool) -> dict[str, str]:
     return keys
 
 
-def direction_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
-    """The columns of counts for each direction or lane, and their total. None where another says more."""
+def direction_columns(table: Table, taken: Iterable[str | None] = (), mode: str | None = None) -> list[str]:
+    """The counts by direction, lane, leg or turn, and their total. None where another says more."""
     taken, groups = set(taken), dict[str, list[str]]()
     numbers = number_columns(table, taken)
+    if any(mode_in(x) == (mode or "motor") for x in numbers):
+        taken |= {x for x in numbers if mode_in(x) not in ((mode or "motor"), None)}
+        numbers = [x for x in numbers if x not in taken]
+    if len(turns := [x for x in numbers if movement_in(x)]) > 2:
+        return turns
     for header in numbers:
         rest, parts = without_direction(header)
         if (
@@ -134,7 +154,7 @@ def direction_columns(table: Table, taken: Iterable[str | None] = ()) -> list[st
     if len(best) != 1:
         return []
     totals = [x for x in numbers if "".join(header_words(x)) in known("total")]
-    others = count_columns(table, [*taken, *totals, *(x for each in groups.values() for x in each)])
+    others = count_columns(table, [*taken, *totals, *(x for each in groups.values() for x in each)], mode)
     return [] if others and (is_daily(others[0]) or not is_daily(best[0])) else groups[best[0]] + totals[:1]
 
 
@@ -146,14 +166,13 @@ def wide_keys(table: Table, taken: Iterable[str | None], dated: bool) -> dict[st
     return {"wide": "times"} | ({"ignore": others} if others else {}) if len(found) > 1 + dated else {}
 
 
-def site_columns(
-    table: Table, source: Source, place: Sequence[str], value: str | None = None
-) -> dict[str, str]:
-    """The columns for the keys site, direction and lane: as `source` sets them, or else by name.
+def labels_of(table: Table, header: str) -> list[str]:
+    return [id_text(cell) for cell in distinct(table.column(header).iloc[: 20 * SAMPLE_ROWS])[1]]
 
-    `place` are the columns that say where a row lies.
-    """
-    taken = {table.find(name) for name in source.columns()}
+
+def site_columns(table: Table, source: Source, place: Sequence[str] = ()) -> dict[str, str]:
+    """The columns for the keys site, direction and lane: as `source` sets them, or else by name."""
+    taken = {*place, *(table.find(name) for name in getattr(source, "used", source.columns)())}
     free = [header for header in single(table.rows) if header not in taken]
     found = {}
     for job in ("site", "direction", "lane"):
@@ -163,31 +182,12 @@ def site_columns(
         usual = named(free, job, endings=ID_ENDINGS) if job == "lane" else about(free, job)
         # A "station count" is a count, and a "count station" a site.
         usual = [x for x in usual if table.rows[x].notna().any() and not has(header_words(x)[-1:], "count")]
+        if job == "direction":
+            usual += [x for x in about(free, "maybe_direction") if _are_directions(labels_of(table, x))]
         found |= {job: usual[0]} if usual else {}
-    if "direction" not in found and place:
-        sample = table.with_rows(table.rows.iloc[:SAMPLE_ROWS])
-        others = (x for x in free if x not in (*found.values(), *place, "geometry"))
-        found["direction"] = next((x for x in others if _holds_directions(sample, x, place, value)), "")
     return {job: header for job, header in found.items() if header}
 
 
-def _holds_directions(table: Table, header: str, place: Sequence[str], value: str | None) -> bool:
-    """Whether a column parts a site's rows by points of the compass, or into parts and their total."""
-    if pd.api.types.is_numeric_dtype(table.rows[header]):
-        return False
-    labels = mapped(table.rows[header], id_text)
-    kinds = labels.dropna().unique()
-    if not 1 < len(kinds) < 200 or not any(map(str.isalpha, "".join(kinds))):
-        return False
-    if looks_like_dates(kinds).any():  # 2024-W11 is not west
-        return False
-    pointing = ~np.isnan(list(bearings(kinds).values())) | [bool(named([kind], "way")) for kind in kinds]
-    sites = [mapped(table.column(x), id_text).to_numpy() for x in place]
-    if not pointing.any() or labels.groupby(sites).nunique().max() < 2:
-        return False
-    if pointing.all() or not value:
-        return bool(pointing.all())
-    counts = pd.Series(read_numbers(replace(table, log=Log()), table.column(value), thousands=False).clip(0))
-    total = mapped(labels, is_total).eq(True).to_numpy()
-    whole, parts = (counts.where(chosen).groupby(sites).sum() for chosen in (total, ~total))
-    return bool(((whole - parts).abs() < TOTAL_TOLERANCE * whole)[parts > 0].mean() > 0.5)
+def _are_directions(labels: list[str]) -> bool:
+    pointing = ~np.isnan(list(bearings(labels).values())) | [bool(named([x], "way")) for x in labels]
+    return len(labels) > 1 and bool(pointing.all()) and any(map(str.isalpha, "".join(labels)))

@@ -81,7 +81,7 @@ def _count_lines(roles: Roles, folder: Path) -> list[str]:
     table, own = counts.table, counts is streets
     link = roles.own_id if own else roles.links[counts][1] if counts in roles.links else None
     place = [link] if link else geometry_columns(table)
-    parts = site_columns(table, table.source, place or [], next(iter(count_columns(table)), None))
+    parts = site_columns(table, table.source, place or [])
     repeated = across or len(counts.paths) > 1 or repeats_sites(table, place, parts.values())
     keys = time_keys(table, repeated) if repeated or counts.dimension < 0 else {}
     taken = [link, *keys.values(), *parts.values()]

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from fnmatch import fnmatchcase
 from functools import cache
 
 import pandas as pd
 
-from sensorplace.cities.tags import USUAL_COLUMNS
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.files.table import Table, mapped, plain, row_hashes, single
 
@@ -34,9 +34,28 @@ NAMES = {
     "direction": "direction dir directionoftravel traveldir traveldirection bound heading bearing approach "
     "richtung fahrtrichtung sens sentido sentit direzione senso richting rijrichting riktning retning smer "
     "kierunek towards toward flowdirection ri suunta irany yon verso smjer направление",
+    "maybe_direction": "way flow movement channel stream side orientation compass course",
+    "junction": "junction intersection camera node knoten knotenpunkt kreuzung carrefour kruispunt incrocio",
+    "leg": "leg arm fromleg fromarm entryleg entryarm approachleg approacharm junctionleg junctionarm "
+    "legdirection entry origin from fromdirection zufahrt knotenarm ast branche ramal ramo tak von",
+    "exit_leg": "toleg toarm exitleg exitarm exit destination to todirection ausfahrt nach",
+    "turn": "turn turning movement turningmovement turnmovement turntype manoeuvre maneuver mvmt abbieger "
+    "fahrbeziehung mouvement giro",
+    "modes": "mode modes travelmode transportmode modeoftransport modeoftravel modality roaduser usertype "
+    "verkehrsart verkehrsmittel modo modalite modaliteit vervoerswijze trafikslag kulkutapa",
+    "maybe_modes": "type class category kind vehicle vehicletype vehicleclass counttype countertype user "
+    "traffictype channel flowtype fahrzeugart art typ tipo pratique",
+    "uptime": "uptime availability valid isvalid validity verfugbarkeit gultig disponibilite disponibilidad "
+    "beschikbaarheid",
+    "downtime": "downtime offline outage invalid fault faulty error ausfall storung panne",
+    "status": "status active online operational working ok state flag quality completeness coverage aktiv",
+    "edge": "reversed osmid",
+    "other_modes": "scooter scooters escooter escooters horse horses tram trams skateboard wheelchair",
+    "of_a_vehicle": "speed length class classification axles axle gap headway weight type category plate id "
+    "no number geschwindigkeit lange klasse vitesse longueur velocidad snelheid v kmh mph",
     "lane": "lane travellane spur fahrspur fahrstreifen carril corsia rijstrook korfalt felt kaista",
     "length": "minutes mins hours seconds unit units period resolution einheit periode periodo unidad unite "
-    "unita eenheid",
+    "unita eenheid aggregation",
     "days": "days ndays numdays countdays dayscounted totaldays tage zahltage jours dias giorni dagen",
     "start": "start first from begin von beginn debut inicio inizio inici desde van fra alku",
     "end": "end last to until stop bis ende fin fine hasta tot eind til till slut loppu",
@@ -50,6 +69,7 @@ NAMES = {
     "count": "count counts volume value",
     "daily": "aadt aadf adt aawt aawdt awdt awt aadb dtv tmja tmjo tmj tjm tjom tjma mja mjo imd imda tmd "
     "tmda tpda tgm tgma hdt vdt jdt kvl rpdi sdr sdrr daily vpd anf mza pldp pgdp vmd vdm djma jdtv yogt",
+    "annual": "aadt aadf aawt aawdt aadb tmja mja imda tpda tmda djma",
     "daily_stem": "dtv tmj aadt moyennejour traficjour etmaal arsdygn arsdogn tagesverkehr",
     "traffic": "vol volumes flow traffic trafic trafico verkehr intensity intensiteit intensidad intensite "
     "debit anzahl aantal comptage total valor trafik traffico trafego verkeer intenzita natezenie "
@@ -58,9 +78,15 @@ NAMES = {
     "veiculos fz mvt motorvoertuigen fordon",
     "plain": "of per all number num n annual year motor trip trips measured observed raw current cur last "
     "latest est estimated two way jahr annee ano anno jaar yr",
-    "motor": "car cars pkw q",
-    "bicycle": "aadb bike bikes bicycle bicycles cycles cyclists radfahrer velos fietsers bicis rad fiets",
-    "pedestrian": "pedestrian pedestrians peds fussganger pietons",
+    "motor": "car cars pkw kfz motor motorised motorized mvt motorvoertuigen auto autos voiture voitures "
+    "coches turismos",
+    "bicycle": "aadb bike bikes bicycle bicycles cycle cycles cyclist cyclists cycling radfahrer radfahrende "
+    "radverkehr fahrrad fahrrader velo velos cyclistes fietsers fietsen bici bicis bicicleta bicicletas "
+    "biciclette ciclistas rad fiets cykel cykler cyklar sykkel rower rowery",
+    "pedestrian": "pedestrian pedestrians ped peds foot walk walking walkers footfall fussganger fussgaenger "
+    "fussverkehr passanten pieton pietons peaton peatones pedoni voetgangers fodgaengere fotgangare",
+    "motor_class": "vehicle vehicles van vans truck trucks lorry lorries bus buses coach hgv lgv ogv heavy "
+    "light taxi motorcycle motorcycles motorbike moped lkw krad",
     "other_measure": "truck trucks truc hgv hgvs lgv lgvs heavy lkw sv pl tr bus buses pct percent share "
     "peak max am pm speed v id no nr code type date duration factor method weekend lane lanes hours days "
     "minutes class pesados pesanti tunga tunge raskas vracht schwerverkehr anteil andel future growth",
@@ -71,6 +97,10 @@ NAMES = {
     "weekday": "weekday aawt aawdt awdt awt dtvw tmjo",
     "month": "month monat mois mes mese maand m",
     # Words in cells.
+    "left": "l lt left links gauche izquierda sinistra",
+    "through": "t th thru through straight ahead geradeaus gerade toutdroit recto",
+    "right": "r rt right rechts droite derecha destra",
+    "back": "u ut uturn wenden wender",
     "total": "total totals both all sum combined twoway 2way bidirectional gesamt summe beide querschnitt "
     "alle totale totaal ambos tous cumul deuxsens doublesens totalt razem celkem yhteensa osszesen begge "
     "bada entrambi",
@@ -172,8 +202,7 @@ def guess_id(table: Table, any_name: bool = False) -> str | None:
     return next((str(ids.name) for ids in columns if ids.notna().all() and ids.is_unique), None)
 
 
-def usual_features(table: Table) -> dict[str, str]:
-    """The features of a bare file. Further names feed `Streets.tags` alone, so that X' stays as it is."""
-    found = {name: table.find(usual, name, f"osm_{usual}") for name, usual in USUAL_COLUMNS.items()}
-    found["road_class"] = found["road_class"] or table.find("osm_type", "fclass")
-    return {name: column for name, column in found.items() if column}
+def matching(names: Iterable[str], patterns: Iterable[str]) -> list[str]:
+    """The names that fit any of the patterns, in which * stands for anything."""
+    wanted = [plain(pattern).replace("[", "[[]") for pattern in patterns]
+    return [name for name in names if any(fnmatchcase(plain(name), pattern) for pattern in wanted)]

@@ -11,32 +11,34 @@ from sensorplace.reading.cells.dates import looks_like_dates
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.cells.times import clock_seconds
 from sensorplace.reading.files.table import Table, distinct, plain
+from sensorplace.reading.guess.names import about, has, header_words
 
 _NAMES = {
     "time": "time timestamp datetime date day datum fecha data dato tag jour dia giorno dag zeitstempel "
-    "zeitpunkt horodatage zeit",
+    "zeitpunkt horodatage zeit dt ts week period surveyed counted when start from begin von beginn debut",
     "hour": "hour time hr stunde uhrzeit zeit heure hora ora uur tijd tid time godzina hodina klokkeslett "
-    "kello saat oraria hh",
-    "minute": "minute minutes min minuto minuut minut mm",
-    "year": "year yr jahr annee an ano any anno jaar ar aar rok vuosi ev",
-    "month": "month monat mois mes mese maand manad maned maaned miesiac mesic kuukausi honap",
-    "day": "day tag jour dia giorno dag dzien den paiva nap",
+    "kello saat oraria hh h start from begin von beginn debut interval period slot",
+    "minute": "minute minutes min minuto minuut minut mm mi",
+    "year": "year yr jahr annee an ano ao any anno jaar ar aar rok vuosi ev yyyy yy",
+    "month": "month monat mois mes mese maand manad maned maaned miesiac mesic kuukausi honap mo mon m mm",
+    "day": "day tag jour dia giorno dag dzien den paiva nap dd d",
 }
+_LETTERS = ("m", "d", "h")
 _ENDS = {"end", "to", "until", "stop", "bis", "ende", "fin", "hasta", "fine", "eind", "til", "till", "last"}
 # Such dates tell of the record or the counter, and not of when traffic passed.
-_BOOKKEEPING = re.compile(
-    r"crea[tcz]|edit|updat|modif|actualiz|instal|export|publi|insert|erstell|nderung|betrieb|\b(maj|stand|load)\b"
+BOOKKEEPING = re.compile(
+    r"crea[tcz]|edit|updat|modif|actualiz|instal|export|publi|insert|erstell|nderung|betrieb"
+    r"|built|constr|\bopen|check|\b(maj|stand|load)\b"
 )
 _SAMPLE_CELLS, _GLANCE_CELLS = 200, 30  # distinct ones, of a column with a fitting name and of any other
-_COUNTING_YEARS = 1990, 2050
+_LONG_NAME = 4  # letters; such a name counts inside a compound too, as in Messdatum
 _FITTING_SHARE = 0.8  # of the distinct cells; the rest are then slips, which reading names
 
 
 def usual_time_columns(table: Table) -> dict[str, str]:
     """The columns for a `TimedSource`'s keys from time to day, as far as the table has them.
 
-    A column of whole dates is taken under any header, unless several could be meant. A year alone is no
-    time: it is mostly the year of a mean.
+    A year alone is no time: it is mostly the year of a mean.
     """
     cells = {name: each for name, each in _samples(table).items() if not _words(name) & _ENDS}
 
@@ -46,24 +48,24 @@ def usual_time_columns(table: Table) -> dict[str, str]:
 
     def named(key: str, fits: Callable[[list], bool]) -> str | None:
         """The column of such a name, or else the only one whose name holds such a word."""
-        holders = [name for name in cells if _words(name) & set(_NAMES[key].split())]
-        return exactly(key, fits) or _only(name for name in holders if fits(cells[name]))
+        holders = (name for name in cells if _holds(name, key) and fits(cells[name]))
+        return exactly(key, fits) or _only(holders)
 
-    def unnamed(fits: Callable[[list], bool]) -> str | None:
-        return _only(name for name, each in cells.items() if _is_text(each) and fits(each[:_GLANCE_CELLS]))
-
-    time, year, month = exactly("time", _are_dates), named("year", _are_years), named("month", _are_months)
+    time, year = exactly("time", _are_dates), named("year", _are_years)
     time = time or exactly("month", lambda each: all(looks_like_dates(each)))  # 202401
-    if month and not year:  # beside a month, years are told by their look
-        year = _only(name for name, each in cells.items() if all(_within(x, *_COUNTING_YEARS) for x in each))
-    day = exactly("day", lambda each: _mostly([_within(cell, 1, 31) for cell in each]))
+    month = named("month", _are_months)
+    days = {x: cells.pop(x) for x in list(cells) if _words(x) & {"week", "weekday", "of", "count", "per"}}
+    day = named("day", lambda each: _mostly([_within(cell, 1, 31) for cell in each]))
+    cells |= days
     if not time and not (year and month and day):
-        time = named("time", _are_dates) or (None if year and month else unnamed(_are_dates))
+        time = named("time", _are_dates)
+    if not time:  # MM is the month, or else the minute
+        cells.pop(month or "", None)
     if time and any(map(_has_clock, cells.pop(time))):
         found = {"time": time, "hour": table.find("hour")}
     elif time or (month and day):
         found = {"time": time} if time else {"year": year, "month": month, "day": day}
-        found["hour"] = named("hour", _are_hours) or unnamed(_are_clocks)
+        found["hour"] = named("hour", _are_hours)
         if found["hour"] and all(_within(cell, 0, 24) for cell in cells[found["hour"]]):
             # Beside whole hours, minutes that start at 0 are a time, and others could be a length.
             minute = exactly("minute", lambda each: all(_within(cell, 0, 59) for cell in each))
@@ -75,24 +77,71 @@ def usual_time_columns(table: Table) -> dict[str, str]:
 
 def year_column(table: Table) -> str | None:
     """The only column that holds years, and says so in its name."""
-    cells = {
-        name: each for name, each in _samples(table).items() if _words(name) & set(_NAMES["year"].split())
-    }
     return _only(
-        x for x, each in cells.items() if all(_within(n, 1900, 2199) or _within(n, 0, 0) for n in each)
+        name
+        for name, each in _samples(table).items()
+        if _words(name) & set(_NAMES["year"].split())
+        and all(_within(x, 1900, 2199) or _within(x, 0, 0) for x in each)
+    )
+
+
+def span_columns(table: Table) -> dict[str, str]:
+    """The columns for the keys start_date and end_date: dates, timestamps or clock times."""
+    cells = {
+        x: each for x, each in _samples(table).items() if _is_text(each) or has(header_words(x), "moment")
+    }
+    for fits in (_are_dates, _are_clocks):
+        start, end = (
+            _only(x for x in cells if has(header_words(x), job) and fits(cells[x]) and x not in others)
+            for job, others in (("start", ()), ("end", about(cells, "start", beside="moment")))
+        )
+        if start and end and start != end:
+            return {"start_date": start, "end_date": end}
+    return {}
+
+
+def holds_dates(table: Table, header: str) -> bool:
+    return _are_dates(distinct(table.column(header).iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS])
+
+
+def holds_clocks(table: Table, header: str) -> bool:
+    """Whether its cells have a time of day, with a date or without."""
+    cells = distinct(table.column(header).iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS]
+    return _are_clocks(cells) or any(map(_has_clock, cells))
+
+
+def is_about_time(header: str) -> bool:
+    return any(_holds(header, key) for key in _NAMES)
+
+
+def _holds(header: str, key: str) -> bool:
+    spelled = _words(header)
+    return any(
+        word == name if len(name) < _LONG_NAME else word.startswith(name) or word.endswith(name)
+        for name in _NAMES[key].split()
+        for word in spelled
+        if len(name) > 1
     )
 
 
 def date_columns(table: Table) -> list[str]:
     """All columns of dates that may say when traffic passed."""
-    return [x for x, each in _samples(table).items() if _is_text(each) and _are_dates(each[:_GLANCE_CELLS])]
+    return [
+        x for x, each in _samples(table, False).items() if _is_text(each) and _are_dates(each[:_GLANCE_CELLS])
+    ]
 
 
-def _samples(table: Table) -> dict[str, list]:
+def _samples(table: Table, named: bool = True) -> dict[str, list]:
+    """Distinct cells of the columns whose name has to do with time or, without `named`, of all."""
     return {
         str(name): cells
         for name, column in table.rows.items()
-        if column.dtype.name != "geometry" and not _BOOKKEEPING.search(plain(name))
+        if column.dtype.name != "geometry" and not BOOKKEEPING.search(plain(name))
+        if not named
+        or is_about_time(str(name))
+        or _words(str(name)) & _ENDS
+        or about([str(name)], "start")
+        or plain(name) in _LETTERS
         if (cells := distinct(column.iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS])
     }
 

@@ -1,6 +1,6 @@
 """Which segment each row of a long table belongs to: by its ID, by its coordinates, or by way of its site."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,20 +11,27 @@ from sensorplace.cities.tags import is_known_class
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.geometry import geometry_columns, geometry_of
 from sensorplace.reading.cells.ids import IdIndex, id_text
-from sensorplace.reading.counts.keys import Keys
 from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
 from sensorplace.reading.guess.columns import site_columns
 from sensorplace.reading.guess.names import has, header_words, named
+from sensorplace.reading.matching.junctions import to_arms
 from sensorplace.reading.matching.linking import Link
-from sensorplace.reading.matching.matches import corrected, match_table, note_matches
+from sensorplace.reading.matching.matches import (
+    BY_HAND,
+    UNKNOWN_NAME,
+    corrected,
+    match_table,
+    nearest_spellings,
+    note_matches,
+)
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.matching.snapping import metres_to_nearest, middles, snap, too_far
-from sensorplace.reading.matching.spelling import bearings, direction_in, parts_of
-from sensorplace.reading.notes import is_warning
-from sensorplace.words import examples, plural, quoted
+from sensorplace.reading.matching.spelling import bearings, compass, direction_in, parts_of, suffixed
+from sensorplace.words import examples, quoted
 
 X, Y = "x in metres", "y in metres"  # the columns that `with_positions` adds
-_LABELS = ("site", "direction", "lane", "street", "road_class")
+_LABELS = ("id", "site", "name", "direction", "lane", "part", "street", "road_class", "station")
+SITE_METRES = 100  # the directions of one site stand no further apart
 _SAMPLE_NAMES = 200
 
 
@@ -32,8 +39,10 @@ _SAMPLE_NAMES = 200
 class Located:
     """Where each of a table's distinct places lies."""
 
-    places: pd.DataFrame  # segment and partner (or -1), x, y, bearing, and as text site, direction and lane
-    matches: pd.DataFrame | None = None  # of those that were snapped, for the user
+    places: pd.DataFrame  # segment and partner (or -1), x, y, bearing, leg, and as text the _LABELS
+    matches: pd.DataFrame | None = None  # for the user, where sites were snapped or names were not found
+    unknown: Sequence[str] = ()  # the IDs that were not found
+    hint: str = ""  # why they may have been missed
 
 
 def with_positions(table: Table, roads: Roads) -> Table:
@@ -55,6 +64,7 @@ def clue_columns(table: Table, roads: Roads) -> dict[str, str]:
     found["road_class"] = next(
         (x for x in named(table.rows, "road_class") if (_classes(table.rows[x], roads) != "").any()), None
     )
+    found["street"] = getattr(table.source, "location", None) or found["street"]
     for job in found:
         if (given := getattr(table.source, job, None)) is not None:
             found[job] = given and str(table.column(given).name)
@@ -87,18 +97,31 @@ def _classes(column: pd.Series, roads: Roads) -> pd.Series:
 def described(table: Table, columns: Mapping[str, str], roads: Roads) -> pd.DataFrame:
     """The rows' labels as text, "" where there is none, with x and y where `with_positions` gave them."""
     places = pd.DataFrame("", table.rows.index, list(_LABELS), object)
-    for job, header in columns.items():
-        places[job] = mapped(table.rows[header], id_text).fillna("")
+    for job in set(columns) & set(_LABELS):
+        places[job] = mapped(table.rows[columns[job]], id_text).fillna("")
     if "road_class" in columns:
         places["road_class"] = _classes(table.rows[columns["road_class"]], roads)
+    for job, header in (("x", X), ("y", Y), ("leg", columns.get("leg"))):
+        places[job] = table.rows[header].to_numpy(float) if header in table.rows else np.nan
+    places = places.reset_index(drop=True)
     if "direction" not in columns and getattr(table.source, "direction", None) is None:
-        places["direction"] = mapped(
-            places["site"] + " " + places["street"].where(places["site"] == "", ""), direction_in
-        )
+        ways = mapped(places["site"] + " " + places["street"].where(places["site"] == "", ""), direction_in)
+        for job in filter(columns.get, ("site", "name", "street")):
+            ways = ways.where(ways != "", _paired_ways(places, job))
+        places["direction"] = ways
     for job in ("direction", "lane"):  # one spelling for "NB" and "nb"
         places[job] = places[job].groupby(mapped(places[job], plain).to_numpy()).transform("first")
-    places["x"], places["y"] = (table.rows[x].to_numpy(float) if x in table.rows else np.nan for x in (X, Y))
-    return places.reset_index(drop=True)
+    return places
+
+
+def _paired_ways(places: pd.DataFrame, job: str) -> pd.Series:
+    """The directions in names that differ in nothing else and stand at one place, as 12-N and 12-S do."""
+    found = mapped(places[job], suffixed).dropna()
+    own = places.loc[found.index].assign(stem=[plain(x[0]) for x in found], way=[x[1] for x in found])
+    groups = own.groupby(["id", "stem"])
+    apart = (groups[["x", "y"]].transform("max") - groups[["x", "y"]].transform("min")).max(axis=1)
+    paired = (groups["way"].transform("nunique") > 1) & ~(apart > SITE_METRES)
+    return own["way"][paired].astype(object).reindex(places.index, fill_value="")
 
 
 def snapped(places: pd.DataFrame, table: Table, columns: Mapping[str, str], roads: Roads) -> pd.DataFrame:
@@ -107,6 +130,8 @@ def snapped(places: pd.DataFrame, table: Table, columns: Mapping[str, str], road
     Directions of one site that lie on two segments share its total.
     """
     places, clues = _with_bearings(places), ["x", "y", "street", "road_class", "bearing"]
+    if places["leg"].notna().any():
+        return places.join(to_arms(places, roads, table.source.max_distance))
     # Directions that do not say where they point, such as 1 and 2, are both ways together.
     several = places.groupby(["x", "y"], dropna=False)["direction"].transform("nunique") > 1
     asked = places.assign(bearing=places["bearing"].mask(several & places["bearing"].isna(), np.inf))
@@ -132,16 +157,51 @@ def _with_bearings(places: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _found(places: pd.DataFrame, ids: pd.Series, index: IdIndex) -> IntArray:
+    """Each place's row in `index`, or -1. An ID such as 12-N is a direction of 12, which `places` gets."""
+    rows = index.rows(ids)
+    parted = mapped(places["id"][rows < 0], suffixed).dropna()
+    stems = parted.map(lambda pair: pair[0])
+    if not parted.groupby(stems).nunique().max() > 1:  # 12n alone may be a new 12
+        return rows
+    rows[parted.index] = index.rows(stems)
+    parted = parted[(rows[parted.index] >= 0) & (places["direction"][parted.index] == "").to_numpy()]
+    places.loc[parted.index, "direction"] = [way for _, way in parted]
+    return rows
+
+
+def _with_unknown(places: pd.DataFrame, index: IdIndex, roads: Roads) -> Located:
+    """`places` has the doubt UNKNOWN_NAME where `index` lacks its ID."""
+    lost = (places["doubts"] == UNKNOWN_NAME) & (places["id"] != "")
+    unknown = list(places["id"][lost].unique())
+    places["nearest"] = places["id"].map(
+        dict(zip(unknown, nearest_spellings(unknown, index.ids), strict=True))
+    )
+    return Located(places, match_table(places, roads), unknown, index.hint(unknown))
+
+
 def by_id(table: Table, columns: Mapping[str, str], link: Link, roads: Roads) -> Located:
-    places = _with_bearings(described(table, columns, roads))
+    places = described(table, columns, roads)
+    rows = _found(places, table.rows[columns.get("row") or columns["id"]], link.index)
+    places = _with_bearings(places).assign(segment=rows, partner=-1)
     placed = places["x"].notna() & (places["site"] == "")
+    places.loc[placed, "name"] = places["name"].where(places["name"] != "", places["id"])[placed]
     places.loc[placed, "site"] = _lonlat_labels(places[placed], roads)
-    return Located(places.assign(segment=link.index.rows(table.rows[link.column]), partner=-1))
+    handed_back = getattr(table.source, "matches", None)
+    if handed_back is None and (places["id"][rows < 0] == "").all():
+        return Located(places)
+    places = places.assign(label=places["id"], doubts=np.where(rows < 0, UNKNOWN_NAME, ""), metres=0.0)
+    if handed_back is not None:
+        places = corrected(places, handed_back, roads, table.log)
+        moved = (places["doubts"] == BY_HAND) & (places["site"] == "")
+        places.loc[moved, "site"] = places["id"][moved]
+    return _with_unknown(places, link.index, roads)
 
 
 def by_position(table: Table, columns: Mapping[str, str], head: Table, roads: Roads) -> Located:
-    """`head` are the table's first rows, whole."""
-    return _matched(described(table, columns, roads), head, columns, roads)
+    """`head` are the table's first rows."""
+    places = _matched(described(table, columns, roads), head, columns, roads)
+    return Located(places, match_table(places, roads))
 
 
 def by_site(table: Table, columns: Mapping[str, str], sites: Table, roads: Roads) -> Located:
@@ -152,34 +212,43 @@ def by_site(table: Table, columns: Mapping[str, str], sites: Table, roads: Roads
     source = sites.source
     own = clue_columns(sites, roads) | site_columns(sites, source, ())
     own["site"] = str(sites.column(str(source.id)).name)
+    own |= dict(zip(["name"], named(sites.rows, "label"), strict=False))
     known = described(with_positions(sites, roads), own, roads)
     known.loc[known.groupby("site")["direction"].transform("nunique") > 1, "direction"] = ""
     far = metres_to_nearest(known[["x", "y"]].to_numpy(), roads.geometry) > source.max_distance
     known = known.iloc[np.argsort(far, kind="stable")].query("site != ''").drop_duplicates("site")
-    places = described(table, columns, roads)
-    rows = IdIndex(list(known["site"])).rows(table.rows[columns["site"]])
+    places, index = described(table, columns, roads), IdIndex(list(known["site"]))
+    rows = _found(places, table.rows[columns["id"]], index)
     theirs = known.iloc[rows[rows >= 0]].set_axis(places.index[rows >= 0])
-    for job in ("direction", "lane"):
+    for job in ("direction", "lane", "part", "station", "id"):
         theirs[job] = places[job].where(places[job] != "", theirs[job])
-    if not len(theirs):
-        return Located(places.assign(segment=-1, partner=-1, bearing=np.nan, unknown=True))
-    located = _matched(theirs, sites, own, roads)
-    found = located.places.reindex(places.index).fillna(
-        {"segment": -1, "partner": -1} | dict.fromkeys(_LABELS, "")
-    )
-    return Located(found.astype({"segment": int, "partner": int}).assign(unknown=rows < 0), located.matches)
+    lost = places[rows < 0].assign(segment=-1, partner=-1, metres=np.nan, doubts=UNKNOWN_NAME)
+    lost = _with_bearings(lost.assign(site=lost["id"], label=lost["id"]))
+    places = _matched(theirs.assign(leg=places["leg"]), sites, own, roads, lost) if len(theirs) else lost
+    return _with_unknown(places, index, roads)
 
 
-def _matched(places: pd.DataFrame, table: Table, columns: Mapping[str, str], roads: Roads) -> Located:
+def _matched(
+    places: pd.DataFrame,
+    table: Table,
+    columns: Mapping[str, str],
+    roads: Roads,
+    lost: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """`places` on their segments, and with them those that are `lost`, which the user may have corrected."""
     labels = _lonlat_labels(places, roads)
-    places = snapped(
-        places.assign(site=places["site"].where(places["site"] != "", labels)), table, columns, roads
-    )
+    legs = mapped(places["leg"], lambda bearing: f" {compass(bearing)} leg").fillna("")
+    names = places["site"].where(places["site"] != "", places["name"])
+    places = places.assign(site=places["site"].where(places["site"] != "", labels) + legs)
+    places["name"] = (names + legs).where(names != "", places["site"])
+    places = snapped(places, table, columns, roads)
     # A name that stands at several places gets its coordinates too, so that each can be corrected.
     spread = labels.groupby([places["site"], places["direction"]]).transform("nunique") > 1
     places["label"] = places["site"].where(~spread, places["site"] + " " + labels)
     if not (getattr(table.source, "merge", None) or (places["lane"] != "").any()):
         places["site"] = places["label"]
+    if lost is not None and len(lost):
+        places = pd.concat([places, lost]).sort_index()
     handed_back = getattr(table.source, "matches", None)
     if handed_back is None and table.find("doubts") and table.find("segment_id"):
         handed_back = table
@@ -193,7 +262,7 @@ def _matched(places: pd.DataFrame, table: Table, columns: Mapping[str, str], roa
         table.log.note(f"{table.name}: {quoted(street)} was not used, as the street file has no column name.")
         street = None
     note_matches(places, table, street)
-    return Located(places, match_table(places, roads))
+    return places
 
 
 def _lonlat_labels(places: pd.DataFrame, roads: Roads) -> pd.Series:
@@ -202,33 +271,3 @@ def _lonlat_labels(places: pd.DataFrame, roads: Roads) -> pd.Series:
         return pd.Series([], dtype=object)
     lonlat = roads.lonlat(places[["x", "y"]].to_numpy())
     return pd.Series([f"{x:.6f} {y:.6f}" if np.isfinite(x) else "" for x, y in lonlat], places.index, object)
-
-
-def segments_of(
-    keys: Keys, found: IntArray, column: str | None, index: IdIndex, unknown: np.ndarray | None = None
-) -> IntArray:
-    """Each row's segment or -1, from that of each distinct place. Says which rows are dropped.
-
-    Args:
-        column: the IDs, which `index` knows, or None where the rows were snapped.
-        unknown: the places whose ID it lacks. Default: all that have no segment.
-    """
-    group, table = keys.groups["id"], keys.first
-    ids = group.table.rows[column] if column else pd.Series("", group.table.rows.index)
-    segments, blank = found.astype(np.int32)[group.codes], ids.isna().to_numpy()[group.codes]
-    lost = (segments < 0) & ~blank
-    unmatched = ids[found < 0 if unknown is None else unknown].dropna()
-    missed = list(dict.fromkeys(map(id_text, unmatched))) if column else []
-    cause = "a site that was matched to no segment."
-    if missed:
-        cause = f"{plural(len(missed), 'ID')} that no segment has: {examples(missed)}. {index.hint(missed)}"
-    if not (segments >= 0).any():
-        doubts = [note for note in table.log.notes[-2:] if is_warning(note) or not missed]
-        raise InputError(
-            " ".join([f"{table.name}: no row belongs to a segment. Its rows have {cause}", *doubts])
-        )
-    keys.report("rows_without_id", blank, "dropped {} without an ID.")
-    keys.report("rows_without_segment", lost, "dropped {} with " + cause)
-    if missed:
-        table.log.tally["unknown_ids"] += len(missed)
-    return segments

@@ -1,5 +1,7 @@
 """The table of which site went to which segment, which a user can correct and hand back."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -7,13 +9,17 @@ import shapely
 from sensorplace.reading.cells.ids import IdIndex, id_text
 from sensorplace.reading.files.opening import read_table
 from sensorplace.reading.files.table import Table, mapped, plain
+from sensorplace.reading.guess.names import words
+from sensorplace.reading.matching.junctions import NO_ARM
 from sensorplace.reading.matching.roads import Roads
-from sensorplace.reading.matching.snapping import NO_SEGMENT, ONLY_CLOSED, OTHER_STREET
+from sensorplace.reading.matching.snapping import NO_SEGMENT, ONLY_CLOSED, OTHER_STREET, middles
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
 from sensorplace.words import examples, plural, quoted
 
 BY_HAND = "set by hand"
+UNKNOWN_NAME = "no site or segment has this name"
+LEAST_LIKENESS = 0.3  # of two spellings: the share of their runs of three letters that both have
 
 
 def match_table(places: pd.DataFrame, roads: Roads) -> pd.DataFrame:
@@ -23,13 +29,17 @@ def match_table(places: pd.DataFrame, roads: Roads) -> pd.DataFrame:
     sites = pd.concat([sites, second.assign(segment=second["partner"])]).sort_index(kind="stable")
     rows, xy = sites["segment"].to_numpy(), sites[["x", "y"]].to_numpy()
     metres = shapely.distance(shapely.points(np.nan_to_num(xy)), np.asarray(roads.geometry)[rows])
+    metres[np.isnan(xy[:, 0])] = np.nan
+    named = np.isnan(xy[:, 0]) & (rows >= 0)  # by its ID, so it is shown on its segment
+    xy = xy.copy()
+    xy[named] = middles(roads.geometry.iloc[rows[named]], roads.geometry.crs)
     lonlat = np.where(np.isfinite(xy), roads.lonlat(xy).round(6), np.nan)
     table = pd.DataFrame(
         {
             "site": sites["label"].to_numpy(),
             "direction": sites["direction"].to_numpy(),
             "segment_id": np.array([*roads.ids, None], object)[rows],
-            "metres": np.where((rows >= 0) & np.isfinite(xy[:, 0]), metres.round(1), np.nan),
+            "metres": np.where(rows >= 0, metres.round(1), np.nan),
             "doubts": sites["doubts"].to_numpy(),
             "street": sites["street"].to_numpy(),
             "segment_name": np.array([*roads.tag("name"), None], object)[rows],
@@ -37,8 +47,34 @@ def match_table(places: pd.DataFrame, roads: Roads) -> pd.DataFrame:
             "lat": lonlat[:, 1],
         }
     )
+    if (table["doubts"] == UNKNOWN_NAME).any():
+        table.insert(5, "nearest_spelling", sites["nearest"].to_numpy())
     order = np.select([table["doubts"] == NO_SEGMENT, table["doubts"] == ""], [2, 1], 0)
     return table.iloc[np.argsort(order, kind="stable")].reset_index(drop=True)
+
+
+def nearest_spellings(names: Sequence[str], known: Sequence[str]) -> list[str | None]:
+    """For each name, the known one with the most runs of three letters in common (Dice's coefficient).
+
+    None for a number, of which a neighbour says nothing, and where no name is much like it.
+    """
+
+    def runs(text: str) -> set[str]:
+        text = f"  {' '.join(words(text))} "
+        return {text[at : at + 3] for at in range(len(text) - 2)}
+
+    asked = [runs(name) if any(map(str.isalpha, name)) else set() for name in names]
+    wanted, holders, sizes = set().union(*asked), dict[str, list[int]](), np.zeros(len(known))
+    for at, own in enumerate(map(runs, known if wanted else ())):
+        sizes[at] = len(own)
+        for run in own & wanted:
+            holders.setdefault(run, []).append(at)
+    arrays, found = {run: np.array(rows) for run, rows in holders.items()}, list[str | None]()
+    for own in asked:
+        shared = np.bincount(np.concatenate([[0], *(arrays[x] + 1 for x in own if x in arrays)]))[1:]
+        likeness = 2 * shared / (sizes[: len(shared)] + len(own))
+        found.append(known[int(likeness.argmax())] if likeness.max(initial=0) >= LEAST_LIKENESS else None)
+    return found
 
 
 def corrected(places: pd.DataFrame, file: object, roads: Roads, log: Log) -> pd.DataFrame:
@@ -101,7 +137,10 @@ def note_matches(places: pd.DataFrame, table: Table, street: str | None) -> None
     text = "left {} unmatched, whose street is not within reach in the street file"
     report("sites_off_their_street", doubts == OTHER_STREET, text)
     text = "left {} unmatched, with only closed ways within reach"
-    report("sites_on_closed_ways", doubts == ONLY_CLOSED, text)
+    report("sites_on_closed_ways", doubts == ONLY_CLOSED, text, "Do they count another mode? Give --mode.")
+    report(
+        "legs_without_arm", doubts == NO_ARM, "left {} unmatched, where no arm of the junction leads that way"
+    )
     report("shared_sites", shared, "{} between two carriageways, shared by both")
     doubtful = (sites["segment"] >= 0) & ~shared & ~doubts.isin(["", BY_HAND])
     remedy = "sensorplace check with --out matches.csv lists each site, to be corrected."

@@ -24,6 +24,7 @@ class Roads:
     shapes: gpd.GeoSeries  # in any CRS
     tags: pd.DataFrame
     closed: BoolArray
+    records: pd.DataFrame | None = None  # where rows were merged: all of them, indexed by their segment
 
     @classmethod
     def of(cls, city: City) -> "Roads":

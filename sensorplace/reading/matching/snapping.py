@@ -62,7 +62,9 @@ def snap(sites: pd.DataFrame, roads: Roads, max_distance: float, are_streets: bo
     pairs = _by_name(pairs, sites, roads, are_streets)
 
     bearing = sites["bearing"].to_numpy(float)[pairs["site"]]
-    turn = np.nan_to_num(_angle(np.where(np.isfinite(bearing), bearing, np.nan), pairs["heading"].to_numpy()))
+    turn = np.nan_to_num(
+        degrees_between(np.where(np.isfinite(bearing), bearing, np.nan), pairs["heading"].to_numpy())
+    )
     wanted, own = sites["road_class"].to_numpy()[pairs["site"]], roads.tag("road_class")[pairs["row"]]
     pairs["across"] = np.clip((np.minimum(turn, 180 - turn) - 45) / 30, 0, 1)
     pairs["against"] = roads.oneway[pairs["row"]] & (turn > 105)
@@ -79,7 +81,7 @@ def snap(sites: pd.DataFrame, roads: Roads, max_distance: float, are_streets: bo
 
     names, classes = roads.tag("name"), roads.tag("road_class")
     one, other = rivals["row"].to_numpy(), rivals["row_best"].to_numpy()
-    crossing = np.abs(_angle(rivals["heading"], rivals["heading_best"]) - 90) < 60
+    crossing = np.abs(degrees_between(rivals["heading"], rivals["heading_best"]) - 90) < 60
     differs = (
         (names[one] != names[other]) | (classes[one] != classes[other]) | (crossing & pd.isna(names[one]))
     )
@@ -127,8 +129,8 @@ def _pairs(sites: pd.DataFrame, roads: Roads, nearest: FloatArray, max_distance:
     return pd.DataFrame(columns | {"heading": heading})
 
 
-def _angle(one: FloatArray, other: FloatArray) -> FloatArray:
-    """Degrees between two bearings, from 0 to 180."""
+def degrees_between(one: FloatArray | float, other: FloatArray | float) -> FloatArray:
+    """Between two bearings, from 0 to 180."""
     return np.asarray(np.abs((one - other + 180) % 360 - 180))
 
 
@@ -194,7 +196,7 @@ def _carriageways(
     opposite = rivals[
         roads.oneway[one]
         & roads.oneway[other]
-        & (_angle(rivals["heading"], rivals["heading_best"]) > 150)
+        & (degrees_between(rivals["heading"], rivals["heading_best"]) > 150)
         & ((names[one] == names[other]) | pd.isna(names[one]) | pd.isna(names[other]))
         & (roads.tag("road_class")[one] == roads.tag("road_class")[other])
         & ~np.isfinite(sites["bearing"].to_numpy(float)[rivals["site"]])

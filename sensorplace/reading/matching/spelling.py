@@ -155,6 +155,58 @@ def direction_in(label: str) -> str:
     return ""
 
 
+def suffixed(label: str) -> tuple[str, str] | None:
+    """A name's stem, and the direction in it or at its end.
+
+    >>> [suffixed(name) for name in ("12-N", "7b_out", "Bridge (South)", "12E", "Nelson")]
+    [('12', 'N'), ('7b', 'out'), ('Bridge', 'South'), ('12', 'E'), None]
+    """
+    if way := direction_in(label):
+        stem = re.split(f"(?i)[-_ /.(,]*{way.split()[0]}", label)[0]
+        return stem, way
+    found = re.fullmatch(r"(.+?)(?:[-_ /.(]+|(?<=\d))([^\W\d_]+)\)?", label)
+    pointing = found and (_points(word := found[2].lower()) or word == "o")
+    return (found[1], found[2]) if found and pointing else None
+
+
+def compass(bearing: float) -> str:
+    """The nearest of the eight points, such as NE."""
+    return list(_DEGREES)[round(bearing / 45) % 8].upper()
+
+
+def turn_in(label: str) -> int | None:
+    """Degrees clockwise from the leg by which a vehicle enters to that by which it leaves."""
+    spelled = [word for word in header_words(label) if word not in ("turn", "turns", "turning")]
+    turns = {"left": 90, "through": 180, "right": 270, "back": 0}
+    return next((angle for job, angle in turns.items() if has([*spelled, "".join(spelled)], job)), None)
+
+
+def leg_in(label: str) -> float:
+    """The bearing of a leg from its junction. Northbound traffic arrives by the south leg.
+
+    >>> [leg_in(label) for label in ("W", "north leg", "NB", "135")]
+    [270, 0, 180, 135.0]
+    """
+    if re.fullmatch(r"\d+(\.\d+)?", label):
+        return float(label) if label == "0" or _MOST_CODE < float(label) <= 360 else np.nan
+    bearing = bearings([label, "w"])[label]
+    return (bearing + 180 * bool(direction_in(label))) % 360 if np.isfinite(bearing) else np.nan
+
+
+def movement_in(label: str) -> tuple[float, int] | None:
+    """The leg and the turn that one label names.
+
+    >>> [movement_in(label) for label in ("NBL", "e_appr_cars_r", "North to East", "N")]
+    [(180, 90), (90, 270), (0, 90), None]
+    """
+    spelled = header_words(re.sub(r"(?i)^([nsew]b)(?=[ltru])", r"\1 ", label))
+    legs = [leg for word in spelled if not word.isdigit() and not np.isnan(leg := leg_in(word))]
+    if len(legs) == 2 and re.search(r"(?i)[\s_]to[\s_]|>", label):
+        return legs[0], int(legs[1] - legs[0]) % 360
+    turn = turn_in(label)
+    return (legs[0], turn) if len(legs) == 1 and turn is not None else None
+
+
 def without_direction(header: str) -> tuple[str, bool]:
     """A column's name without the direction or lane in it, and whether it had one.
 
@@ -167,7 +219,7 @@ def without_direction(header: str) -> tuple[str, bool]:
             rest = spelled[:at] + spelled[at + 2 :]
         elif has([word], "direction") and rest is spelled:
             rest = spelled[:at]
-    rest = [word for word in rest if not (_points(word) or word == "bound")]
+    rest = [word for word in rest if not (_points(word) or word in ("bound", "leg", "arm"))]
     return " ".join(rest), rest != spelled
 
 
