@@ -11,7 +11,7 @@ from experiments.steps.running import arguments
 from sensorplace import City, train
 from sensorplace.agents.policy import LearnedPolicy
 from sensorplace.explain.distillation import distil
-from sensorplace.explain.explanation import play_traced
+from sensorplace.explain.episodes import play_traced
 from sensorplace.explain.rule import Rule
 from sensorplace.strategies import SHIPPED
 

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from sensorplace.cities import City, simulate_city
     from sensorplace.envs import Constraints
     from sensorplace.errors import InputError
-    from sensorplace.explain.explanation import explain_policy
     from sensorplace.interpolation.gnn.training import train_gnn
     from sensorplace.planning.auditing import audit
     from sensorplace.planning.estimating import estimate
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
     from sensorplace.strategies import make_policy
     from sensorplace.studies.benchmarking import benchmark
     from sensorplace.studies.debiasing import debias
+    from sensorplace.studies.explaining import explain_policy
     from sensorplace.studies.temporary import compare_temporary
 
 __all__ = [
@@ -94,7 +94,7 @@ _HOMES = {
     "compare_temporary": "studies.temporary",
     "debias": "studies.debiasing",
     "estimate": "planning.estimating",
-    "explain_policy": "explain.explanation",
+    "explain_policy": "studies.explaining",
     "load_city": "reading.load",
     "make_policy": "strategies",
     "place": "planning.placing",

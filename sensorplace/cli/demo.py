@@ -41,13 +41,13 @@ def demo(
 def _run(out: Path, size: int, steps: int, seed: int) -> None:
     from sensorplace.agents.training import train
     from sensorplace.cities import simulate_city
-    from sensorplace.explain.explanation import explain_policy
     from sensorplace.outputs import write_output
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.reports.demo_report import write_index, write_unfinished_index
     from sensorplace.reports.explanation_report import write_explanation
     from sensorplace.reports.training_report import training_answer, write_training_report
     from sensorplace.studies.benchmarking import benchmark
+    from sensorplace.studies.explaining import explain_policy
 
     city = simulate_city(size)
     towns = [simulate_city(min(size, TOWN_SIZE), number + 1) for number in range(TOWNS)]

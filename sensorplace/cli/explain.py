@@ -11,7 +11,10 @@ if TYPE_CHECKING:
 
 
 def explain(
-    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A policy folder, or learned.")],
+    policy: Annotated[
+        str,
+        typer.Argument(metavar="POLICY", help="A policy folder, a rule file, learned, rule, or module:Name."),
+    ],
     city: CityArgument,
     out: OutFolder,
     budget: Annotated[
@@ -19,18 +22,18 @@ def explain(
     ] = None,
     compare: Annotated[
         list[str] | None,
-        typer.Option(metavar="POLICY", help="The same training with another seed. May be repeated."),
+        typer.Option(metavar="POLICY", help="The same training with another seed, to pool. May be repeated."),
     ] = None,
     seed: Seed = 0,
 ) -> None:
-    """Show what a trained policy looks for, and distil it into a rule."""
-    from sensorplace.explain.explanation import explain_policy
+    """Show which streets a trained policy takes and why, and distil it into a rule."""
     from sensorplace.outputs import claim
     from sensorplace.reports.explanation_report import write_explanation
-    from sensorplace.strategies import make_agent
+    from sensorplace.strategies import make_policy
+    from sensorplace.studies.explaining import explain_policy
 
-    others = [make_agent(other) for other in compare or ()]
-    agent, loaded = make_agent(policy), read_city(city)
+    others = [make_policy(other) for other in compare or ()]
+    agent, loaded = make_policy(policy), read_city(city)
     with claim("explanation", out):
         explanation = explain_policy(agent, loaded, budget=budget, compare=others, seed=seed)
         write_explanation(explanation, out)
@@ -39,10 +42,8 @@ def explain(
 
 
 def show_explanation(explanation: "Explanation") -> None:
-    from sensorplace.reports.explanation_report import trust_sentences
+    from sensorplace.reports.explanation_report import trust_sentences, warning_sentences
 
-    if explanation.lacking:
-        print(f"The city lacks {', '.join(explanation.lacking)}. The policy treats that as unknown.")
-    print(*explanation.story, sep="\n")
+    print(*explanation.story, *warning_sentences(explanation), sep="\n")
     print(f"The rule: {explanation.rule.formula}", *explanation.rule.sentences, sep="\n  ")
     print(*trust_sentences(explanation), sep="\n")

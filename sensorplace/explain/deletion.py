@@ -1,18 +1,18 @@
 """The deletion check: how much worse the placement gets when the policy is denied some features."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.arrays import FloatArray, even_sample
-from sensorplace.baselines import GreedyPolicy
+from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import City, Split
-from sensorplace.envs import Placement, play
-from sensorplace.explain.trace import Step, values_without
+from sensorplace.envs import Placement
+from sensorplace.explain.gradients import features_of, forward_pass, start_at_random
+from sensorplace.explain.noise import pooled
 from sensorplace.interpolation import Evaluator, Interpolator, make_interpolator
 from sensorplace.interpolation.interpolators import PRESETS
 from sensorplace.interpolation.prior.model import shipped_prior
@@ -25,76 +25,66 @@ SHARES = (0.25, 0.5, 0.75, 1)  # of the budget, at which a placement is scored
 SIMULATED = 800  # segments that get simulated counts, in a city that has too few
 
 
-@dataclass(frozen=True, eq=False)
-class _Blanked(GreedyPolicy):
-    policy: LearnedPolicy
-    features: list[str]
-    random_start = False
-
-    def scores(self, placement: Placement) -> FloatArray:
-        rows, terms = self.policy.offer(placement)
-        scores = np.full(len(placement.mask), -np.inf)
-        scores[rows] = values_without(self.policy, terms, np.isin(rows, placement.sensors), self.features)
-        return scores
-
-
 def deletion_check(
-    policy: LearnedPolicy,
-    city: City,
-    parts: Split | None,
-    steps: Sequence[Step],
-    ranking: list[str],
-    seed: int,
+    policy: Any, city: City, parts: Split | None, budget: int, ranking: list[str], seed: int
 ) -> pd.DataFrame:
     """For the "top" and the "bottom" of `ranking`: features, changed, overtaken, error and its interval.
 
     `error` is the validation MAE of placements made without those features, over that with all: a geometric
-    mean with its 95% interval. Without `parts`, the counts are drawn from the prior.
+    mean with its 95% interval. Without `parts`, the counts are drawn from the prior. `changed` is the share
+    of choices that differ from the policy's, and `overtaken` that of candidates which it likes more.
     """
-    from scipy.stats import t
-
-    count, budget = max(1, min(BLANKED, len(ranking) // 2)), len(steps)
+    count = max(1, min(BLANKED, len(ranking) // 2))
     ends = {"none": [], "top": ranking[:count], "bottom": ranking[-count:]}
     rng, logs = np.random.default_rng(seed), np.zeros((DRAWS, len(ends)))
+    overtaken: dict[str, list[float]] = {name: [] for name in ends}
     with threadpool_limits(1), progress("Blanking features", logs.size) as advance:
         for draw in range(DRAWS):
             counted, split = _simulated(city, budget, rng) if parts is None else (city, parts)
             some = rng.permutation(split.train)[: max(budget, int(DRAWN_SHARE * len(split.train)))]
             evaluator = Evaluator(counted, split.validation, _interpolator(policy))
-            for end, features in enumerate(ends.values()):
+            for end, (name, features) in enumerate(ends.items()):
                 placement = Placement(counted.streets, some, budget, (), seed, counted.counts)
-                sensors = play(_Blanked(policy, features), placement, counted.counts)
-                errors = [evaluator.trial(sensors[: max(1, round(share * budget))], 15) for share in SHARES]
+                overtaken[name] += _play_without(policy, features, placement, counted.counts)
+                sizes = [max(1, round(share * budget)) for share in SHARES]
+                errors = [evaluator.trial(placement.sensors[:size], 15) for size in sizes]
                 logs[draw, end] = np.log(np.maximum(errors, 1e-12)).mean()
                 advance(1)
 
-    rows = {}
-    for name, rises in zip(("top", "bottom"), (logs[:, 1:] - logs[:, :1]).T, strict=True):
-        shares = np.array(
-            [overtaken(step, values_without(policy, step.terms, step.sensors, ends[name])) for step in steps]
-        )
-        half = t.ppf(0.975, DRAWS - 1) * rises.std(ddof=1) / np.sqrt(DRAWS)
-        rows[name] = {
-            "features": ", ".join(ends[name]),
-            "changed": np.mean(shares > 0),
-            "overtaken": shares.mean(),
-        }
-        rows[name] |= zip(
-            ("error", "error_low", "error_high"),
-            np.exp(rises.mean() + np.array([0, -half, half])),
-            strict=True,
-        )
-    return pd.DataFrame.from_dict(rows, orient="index")
+    names = ["top", "bottom"]
+    error, low, high = np.exp(pooled(logs[:, 1:] - logs[:, :1]))
+    columns = {
+        "features": [", ".join(ends[name]) for name in names],
+        "changed": [np.mean(np.array(overtaken[name]) > 0) for name in names],
+        "overtaken": [np.mean(overtaken[name]) for name in names],
+    }
+    return pd.DataFrame(columns | {"error": error, "error_low": low, "error_high": high}, names)
 
 
-def overtaken(step: Step, scores: FloatArray) -> float:
-    """The share of open candidates that the policy likes more than the favourite under `scores`."""
-    return float(np.mean(step.values[step.mask] > step.values[np.where(step.mask, scores, -np.inf).argmax()]))
+def _play_without(
+    policy: Any, features: Sequence[str], placement: Placement, counts: FloatArray
+) -> list[float]:
+    """Fill `placement` as if `features` were zero, as they are in the baseline.
+
+    Returns, for each choice, the share of open candidates that the whole network likes more.
+    """
+    shares = []
+    start_at_random(policy, placement, counts)
+    while not placement.done:
+        forward, size = forward_pass(policy, placement), len(placement.mask)
+        kept = ~np.isin(features_of(forward), features)
+        offered: IntArray = np.unique(forward.rows[placement.mask[forward.rows]])
+        blanked = replace(forward, inputs=forward.inputs * kept).scores(size)[offered]
+        place = placement.rng.choice(np.flatnonzero(blanked == blanked.max()))
+        whole = forward.scores(size)[offered] if features else blanked
+        shares.append(float(np.mean(whole > whole[place])))
+        placement.add(int(offered[place]), counts)
+    return shares
 
 
-def _interpolator(policy: LearnedPolicy) -> Interpolator:
-    """The one that it was trained for, if that is built in."""
-    name = policy.settings.interpolator
+def _interpolator(policy: Any) -> Interpolator:
+    """The one that it was trained for, if that is known and built in."""
+    name = getattr(getattr(policy, "settings", None), "interpolator", None)
     return make_interpolator(name if name in PRESETS else "paper")
 
 

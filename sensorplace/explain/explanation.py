@@ -2,42 +2,49 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sensorplace.agents.policy import LearnedPolicy
-from sensorplace.cities import City, Split, split_city
-from sensorplace.cities.splits import measurement_groups
-from sensorplace.envs import Placement
+from sensorplace.arrays import BoolArray
+from sensorplace.cities import City
 from sensorplace.envs.terms import describe, lacking
-from sensorplace.errors import InputError, UnsupportedError
-from sensorplace.explain.deletion import deletion_check, overtaken
-from sensorplace.explain.distillation import LEADING, distil
+from sensorplace.explain.deletion import deletion_check
+from sensorplace.explain.distillation import Episode, distil, distinct_terms, weights_in
+from sensorplace.explain.episodes import candidates_of, play_traced, split_of
+from sensorplace.explain.noise import lifts, pooled
 from sensorplace.explain.rule import Rule
-from sensorplace.explain.trace import Step, input_features, trace
-from sensorplace.progress import progress
-from sensorplace.reading.load import CitySource, load_city
+from sensorplace.explain.streets import street_story, street_table
+from sensorplace.explain.trace import Step
+from sensorplace.explain.visible import visible_features
 
-FEWEST_COUNTED = 20  # places; a city with fewer is treated as one without counts
-LEAST_LIFT = 0.1  # in a term's units: chosen segments closer than this to the average show no direction
+EPISODES = 4  # at least, shared among the training seeds
+LEAST_LIFT = 0.1  # in standard deviations of rank: chosen segments closer to the average show no direction
+LARGEST_DELTA = 0.05  # of a complete explanation, as a share of the absolute attributions
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
+    """Rankings and weights pool all episodes. `steps`, `attributions` and `gaps` are the first's."""
+
     city: City
     steps: list[Step]
-    attributions: pd.DataFrame  # step, feature, importance, signed
+    attributions: pd.DataFrame  # step, feature, importance, signed, segment_id, term, value, other_terms
     gaps: pd.DataFrame  # step, segment_id, q_value, gap_to_second, gap_to_mean, convergence_delta
-    features: pd.DataFrame  # by feature, most important first: share, effect
-    story: list[str]  # what it prefers early and late, in words
+    visible: pd.DataFrame  # every segment's visible features
+    streets: pd.DataFrame  # see `street_table`
+    story: list[str]  # which streets it takes early and late, in words
+    features: pd.DataFrame  # by feature, most important first: share, low, high, above_noise, effect, formula
+    rule: Rule
+    weights: pd.DataFrame  # by term of the rule: weight, low, high, formula
+    rule_rank: float  # the share of candidates that the policy likes more than the rule's choice
     deletion: pd.DataFrame  # for "top" and "bottom": features, changed, overtaken, error and its interval
     agreement: list[float]  # rank correlation of importance with each of the other policies
-    rule: Rule
-    rule_rank: float  # the share of candidates that the policy likes more than the rule's choice
+    seeds: int  # policies that are pooled. With one, the intervals are over episodes
+    episodes: int
     lacking: list[str]
-    simulated: bool = False  # the city has too few counts, so the deletion check drew some from the prior
-    shared_terms: Sequence[float] = ()  # the share of the rule's terms in each other policy's rule
+    simulated: bool  # the city has too few counts, so the deletion check drew some from the prior
 
     @property
     def relative_delta(self) -> float:
@@ -45,172 +52,169 @@ class Explanation:
         return max(abs(step.delta) / (float(step.absolute.sum()) or 1) for step in self.steps)
 
     @property
+    def complete(self) -> bool:
+        """Whether the attributions add up to the values on which the policy acted."""
+        return self.relative_delta <= LARGEST_DELTA
+
+    @property
     def deletion_passed(self) -> bool:
-        """Whether the error rises without the top features, and more than without the bottom ones."""
+        """Whether the error clearly rises without the top features, and more than without the bottom ones."""
         top, bottom = self.deletion["error"]
-        return bool(top > max(bottom, 1))
+        return bool(top > bottom and self.deletion["error_low"]["top"] > 1)
 
 
-def explain_policy(
-    policy: LearnedPolicy,
-    city: CitySource,
-    *,
-    budget: int | None = None,
-    compare: Sequence[LearnedPolicy] = (),
-    seed: int = 0,
-) -> Explanation:
-    """Play `policy` in `city`, which needs no counts, and attribute each choice to features.
-
-    Args:
-        policy: a trained network.
-        city: where it plays.
-        budget: how many choices to explain. By default the budget that it was trained with.
-        compare: the same training with other seeds, to measure their agreement.
-        seed: breaks ties.
-
-    Returns:
-        Attributions by Integrated Gradients, the checks on them, and a rule that imitates the policy.
-
-    Example:
-        >>> from sensorplace import make_policy
-        >>> len(explain_policy(make_policy("learned"), "demo:60", budget=3).steps)
-        3
-    """
-    city = load_city(city).without_outliers()
+def explain(policy: Any, city: City, budget: int | None, compare: Sequence[Any], seed: int) -> Explanation:
+    """See `explain_policy`. Of `compare`, those with the policy's inputs and training cities are pooled."""
     steps = play_traced(policy, city, budget, seed)
-    attributions = _attributions(policy, steps)
-    importance = _importance(attributions)
-    played = [(other, play_traced(other, city, len(steps), seed)) for other in compare]
-    others, parts = [_importance(_attributions(*each)) for each in played], _split(policy, city, len(steps))
-    rule = distil(policy, steps)
-    ruled = [
-        step.terms[:, [policy.terms.index(name) for name in rule.terms]] @ rule.weights for step in steps
+    budget = steps[-1].number
+    others = [(other, play_traced(other, city, budget, seed, 1 + at)) for at, other in enumerate(compare)]
+    twins = [(policy, steps)] + [
+        (other, played)
+        for other, played in others
+        if list(played[0].names) == list(steps[0].names)
+        and getattr(other, "cities", None) == getattr(policy, "cities", None)
     ]
+    groups: list[list[Episode]] = [[played] for _, played in twins]
+    for more in range(EPISODES - len(twins)):
+        at = more % len(twins)
+        groups[at].append(play_traced(twins[at][0], city, budget, seed, 1 + len(compare) + more))
+    episodes, own = [each for group in groups for each in group], _shares(groups[0])
+    groups = groups if len(twins) > 1 else [[each] for each in episodes]
 
-    features = pd.DataFrame({"share": importance / (importance.sum() or 1)})
-    features["effect"] = _effects(policy, steps, rule)
-    third = max(1, len(steps) // 3)
-    phases = {
-        f"Early on (up to sensor {third})": steps[:third],
-        f"Later (sensors {third + 1} to {len(steps)})": steps[third:],
-    }
+    distinct = distinct_terms(*episodes)
+    rule = distil(policy, *episodes, distinct=distinct)
+    features = _features(groups, rule, distinct)
+    visible = visible_features(city.streets, candidates_of(policy, city, budget)[0])
+    streets = street_table(city.streets, visible, groups, rule)
+    parts = split_of(policy, city, budget)
     return Explanation(
         city=city,
         steps=steps,
-        attributions=attributions,
+        attributions=_attributions(city, steps),
         gaps=_gaps(city, steps),
-        features=features.fillna({"effect": "the same for every candidate"}),
-        story=[_sentence(when, _standing(policy, part, rule)) for when, part in phases.items() if part],
-        deletion=deletion_check(
-            policy, city, parts, steps, [name for name in importance.index if name != "step"], seed
-        ),
-        agreement=[float(importance.corr(other, method="spearman")) for other in others],
+        visible=visible,
+        streets=streets,
+        story=street_story(streets, budget),
+        features=features,
         rule=rule,
-        rule_rank=float(
-            np.mean([overtaken(step, scores) for step, scores in zip(steps, ruled, strict=True)])
+        weights=_weights(rule, groups),
+        rule_rank=float(np.mean([_overtaken(step, rule) for each in episodes for step in each])),
+        deletion=deletion_check(
+            policy, city, parts, budget, [x for x in features.index if x != "step"], seed
         ),
-        lacking=lacking(policy.terms, city.streets),
+        agreement=[float(own.corr(_shares([played]), method="spearman")) for _, played in others],
+        seeds=len(twins),
+        episodes=len(episodes),
+        lacking=lacking(steps[0].term_names, city.streets),
         simulated=parts is None,
-        shared_terms=[float(np.isin(rule.terms, distil(*each).terms).mean()) for each in played],
     )
 
 
-def play_traced(policy: LearnedPolicy, city: City, budget: int | None, seed: int) -> list[Step]:
-    """The candidates are the training segments where it has trained or reads counts, and otherwise all."""
-    try:
-        policy.check(city.streets)
-    except UnsupportedError as error:
-        raise InputError(f"The policy cannot run in {city.name}: {error}") from error
-    parts = _split(policy, city, budget)
-    if parts is None or not (policy.prior or _own_splits(policy, city)):
-        candidates, counts = np.flatnonzero(~city.streets.closed), None
-    else:
-        candidates, counts = np.asarray(parts.train), city.counts
-    budget = min(policy.settings.budget, len(candidates)) if budget is None else budget
-    steps = []
-    with progress("Attributing", budget) as advance:
-        for step in trace(policy, Placement(city.streets, candidates, budget, (), seed, counts), counts):
-            steps.append(step)
-            advance(1)
-    return steps
-
-
-def _own_splits(policy: LearnedPolicy, city: City) -> list[int]:
-    return [each.split for each in policy.cities if each.split is not None and each.has_the_splits_of(city)]
-
-
-def _split(policy: LearnedPolicy, city: City, budget: int | None) -> Split | None:
-    """The split that it trained on, or else the first. None where too few segments have counts."""
-    if own := _own_splits(policy, city):
-        return split_city(city, own[0])
-    if len(np.unique(measurement_groups(city)[city.counted])) < FEWEST_COUNTED:
-        return None
-    parts = split_city(city)
-    return parts if len(parts.train) >= (budget or policy.settings.budget) else None
-
-
-def _attributions(policy: LearnedPolicy, steps: Sequence[Step]) -> pd.DataFrame:
-    features = input_features(policy)
-    inputs = pd.concat(
-        pd.DataFrame(
-            {"step": number, "feature": features, "importance": step.absolute, "signed": step.signed}
-        )
-        for number, step in enumerate(steps, 1)
-    )
-    return inputs.groupby(["step", "feature"], sort=False, as_index=False).sum()
-
-
-def _importance(attributions: pd.DataFrame) -> pd.Series:
-    return attributions.groupby("feature")["importance"].mean().sort_values(ascending=False, kind="stable")
-
-
-def _gaps(city: City, steps: Sequence[Step]) -> pd.DataFrame:
+def _attributions(city: City, steps: Episode) -> pd.DataFrame:
+    """A row for each step and feature. Of a feature with several terms, the most important comes first."""
     rows = []
-    for number, step in enumerate(steps, 1):
+    for step in steps:
+        inputs = pd.DataFrame({"term": step.names, "value": step.inputs, "absolute": step.absolute})
+        for feature, places in inputs.groupby(np.array(step.features), sort=False).indices.items():
+            first, *others = places[np.argsort(-step.absolute[places], kind="stable")]
+            rows.append(
+                {
+                    "step": step.number,
+                    "feature": str(feature),
+                    "importance": step.absolute[places].sum(),
+                    "signed": step.signed[places].sum(),
+                    "segment_id": city.streets.ids[step.chosen],
+                    "term": step.names[first],
+                    "value": step.inputs[first],
+                    "other_terms": "; ".join(f"{step.names[at]}: {step.inputs[at]:.6g}" for at in others),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def _gaps(city: City, steps: Episode) -> pd.DataFrame:
+    rows = []
+    for step in steps:
         value = step.values[step.chosen]
         others = pd.Series(np.delete(step.values, step.chosen)[np.delete(step.mask, step.chosen)])
-        rows.append(
-            (
-                number,
-                city.streets.ids[step.chosen],
-                value,
-                value - others.max(),
-                value - others.mean(),
-                step.delta,
-            )
-        )
+        segment = city.streets.ids[step.chosen]
+        rows.append((step.number, segment, value, value - others.max(), value - others.mean(), step.delta))
     return pd.DataFrame(
         rows, columns=["step", "segment_id", "q_value", "gap_to_second", "gap_to_mean", "convergence_delta"]
     )
 
 
-def _standing(policy: LearnedPolicy, steps: Sequence[Step], rule: Rule) -> pd.DataFrame:
-    """For each term that tells candidates apart: its attribution, and how the chosen ones stood out in it."""
-    count = len(policy.terms)
-    terms = pd.DataFrame([vars(describe(name)) for name in policy.terms])
-    terms["absolute"] = np.mean([step.absolute[:count] for step in steps], axis=0)
-    terms["signed"] = np.mean([step.signed[:count] for step in steps], axis=0)
-    lift = np.mean(
-        [step.terms[step.chosen] - step.terms[step.mask].mean(axis=0, dtype=float) for step in steps], axis=0
+def _shares(episodes: Sequence[Episode]) -> pd.Series:
+    """Each feature's share of the absolute attributions."""
+    absolute = np.sum([step.absolute for steps in episodes for step in steps], axis=0, dtype=float)
+    return pd.Series(absolute / (absolute.sum() or 1)).groupby(np.array(episodes[0][0].features)).sum()
+
+
+def _features(groups: Sequence[Sequence[Episode]], rule: Rule, distinct: BoolArray) -> pd.DataFrame:
+    shares = pd.DataFrame([_shares(group) for group in groups])
+    table = pd.DataFrame(
+        dict(zip(("share", "low", "high"), pooled(shares.to_numpy()), strict=True)), shares.columns
     )
-    weights = pd.Series(rule.weights, rule.terms).reindex(policy.terms).fillna(0).to_numpy()
-    terms["in_rule"], lift = weights != 0, np.where(weights != 0, np.sign(weights), lift)
-    terms["prefers"] = terms["high"].where(lift > 0, terms["low"]).where(np.abs(lift) > LEAST_LIFT)
-    return terms[np.any([np.ptp(step.terms[step.mask], axis=0) > 0 for step in steps], axis=0)]
+    table = table.clip(0, 1).sort_values("share", ascending=False, kind="stable")
+    steps = [step for group in groups for each in group for step in each]
+    if not set(steps[0].term_names) <= set(steps[0].names):  # the decoys were set against other columns
+        return table.assign(above_noise=True, effect="", formula="")
+    table = table.join(_effects(steps, rule, distinct))
+    return table.fillna({"above_noise": True, "effect": "", "formula": ""}).astype({"above_noise": bool})
 
 
-def _effects(policy: LearnedPolicy, steps: Sequence[Step], rule: Rule) -> pd.Series:
-    """Each feature's direction, from its most important term: the rule's, if it has the term."""
-    terms = _standing(policy, steps, rule).sort_values("absolute", ascending=False, kind="stable")
-    terms = terms.drop_duplicates("feature").set_index("feature")
-    verbs = np.where(
-        terms["in_rule"] | (terms["signed"] > 0), "prefers ", "accepts, for the sake of other features, "
+def _effects(steps: Episode, rule: Rule, distinct: BoolArray) -> pd.DataFrame:
+    """Each feature's formulas, and its direction: that of its most important term which is above noise."""
+    names = list(steps[0].term_names)
+    places, described = [*map(steps[0].names.index, names)], [describe(name) for name in names]
+    terms = pd.DataFrame([vars(term) for term in described]).assign(above_noise=distinct)
+    terms["formula"] = [f"{name} = {formula_of(name)}" for name in names]
+    terms["absolute"] = np.mean([step.absolute[places] for step in steps], axis=0)
+    weights = pd.Series(rule.weights, rule.terms).reindex(names).fillna(0).to_numpy()
+    lift = np.where(weights != 0, np.sign(weights), np.mean([lifts(step.terms) for step in steps], axis=0))
+    helps = (weights != 0) | (np.mean([step.signed[places] for step in steps], axis=0) > 0)
+    prefers = np.where(helps, "prefers ", "accepts, for the sake of other features, ")
+    terms["effect"] = np.select(
+        [
+            ~np.any([np.ptp(step.terms, axis=0) > 0 for step in steps], axis=0),
+            ~distinct,
+            np.abs(lift) < LEAST_LIFT,
+        ],
+        [
+            "the same for every candidate",
+            "no direction that can be told from a random column's",
+            "no steady preference for " + terms["high"],
+        ],
+        prefers + terms["high"].where(lift > 0, terms["low"]),
     )
-    return (verbs + terms["prefers"].astype("string")).fillna("no steady preference for " + terms["high"])
+    by_feature = terms.sort_values(["above_noise", "absolute"], ascending=False).groupby("feature")
+    return by_feature.agg({"above_noise": "any", "effect": "first", "formula": "\n".join})
 
 
-def _sentence(when: str, terms: pd.DataFrame) -> str:
-    """The rule's terms that weigh most in these steps."""
-    in_rule = terms[terms["in_rule"]].sort_values("absolute", ascending=False, kind="stable")
-    strongest = "; ".join(in_rule["prefers"][:LEADING])
-    return f"{when} it prefers: {strongest}." if strongest else f"{when} it shows no clear preference."
+def formula_of(term: str) -> str:
+    if term.startswith("city:"):
+        return (
+            "1 in that category, else 0"
+            if "=" in term
+            else "(the city's column - its mean) / its standard deviation"
+        )
+    return describe(term).formula or "a function of yours, without a docstring"
+
+
+def _weights(rule: Rule, groups: Sequence[Sequence[Episode]]) -> pd.DataFrame:
+    mean, _, high = pooled(np.array([weights_in(rule, group) for group in groups]))
+    columns = {
+        "weight": rule.weights,
+        "low": rule.weights - (high - mean),
+        "high": rule.weights + (high - mean),
+    }
+    return pd.DataFrame(columns | {"formula": [formula_of(name) for name in rule.terms]}, rule.terms)
+
+
+def _overtaken(step: Step, rule: Rule) -> float:
+    """The share of the sample that the policy likes more than the rule's favourite."""
+    if not any(rule.weights):
+        return 0.5
+    ruled = step.terms[:, [*map(step.term_names.index, rule.terms)]] @ rule.weights
+    values = step.values[step.sample]
+    return float(np.mean(values > values[ruled.argmax()]))

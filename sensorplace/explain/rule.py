@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sensorplace.agents.forward import Forward
 from sensorplace.agents.trained import TrainedPolicy, read_origin
 from sensorplace.arrays import FloatArray
+from sensorplace.envs import Placement
 from sensorplace.envs.terms import describe
 from sensorplace.errors import InputError
 from sensorplace.migrations import read_upgraded
@@ -26,6 +28,11 @@ class Rule(TrainedPolicy):
     def values(self, inputs: FloatArray) -> FloatArray:
         return np.asarray((inputs * self.weights).sum(axis=1))
 
+    def forward_pass(self, placement: Placement) -> Forward:
+        """The same sum as a network, so that a rule is explained as an agent is."""
+        rows, inputs = self.offer(placement)
+        return Forward(rows, inputs, self.terms, lambda x: x @ x.new_tensor(self.weights), of_terms=True)
+
     @property
     def formula(self) -> str:
         parts = (f"{'-' if weight < 0 else '+'} {abs(weight):.2f} * {name}" for name, weight in self._pairs())
@@ -33,6 +40,8 @@ class Rule(TrainedPolicy):
 
     @property
     def sentences(self) -> list[str]:
+        if not any(self.weights):
+            return ["No term can be told from a random column, so this rule takes any candidate."]
         sentences = []
         for name, weight in self._pairs():
             strength = "Strongly" if abs(weight) > 0.7 else "Moderately" if abs(weight) > 0.3 else "Slightly"

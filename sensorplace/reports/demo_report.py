@@ -7,7 +7,8 @@ from sensorplace.outputs import write_output
 from sensorplace.reports.benchmark_charts import sensor_maps
 from sensorplace.reports.benchmark_report import answers
 from sensorplace.reports.benchmark_words import ranked
-from sensorplace.reports.explanation_report import importance_chart, trust_sentences
+from sensorplace.reports.explanation_charts import importance_chart
+from sensorplace.reports.explanation_report import trust_sentences
 from sensorplace.reports.page import image, render
 from sensorplace.reports.training_report import learning_curve
 from sensorplace.studies.benchmarking import Benchmark

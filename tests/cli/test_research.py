@@ -55,7 +55,7 @@ def test_the_demo_writes_three_linked_reports_that_need_no_network(run, tmp_path
         "benchmark/results.csv": "city,interpolator,strategy,budget,split,mae,rmse",
         "benchmark/placements.csv": "city,strategy,split,rank,segment_id\n",
         "benchmark/splits.csv": "city,split,segment_id,role\n",
-        "explanation/attributions.csv": "step,feature,importance,signed\n",
+        "explanation/attributions.csv": "step,feature,importance,signed,segment_id,term,value",
         "explanation/gaps.csv": "step,segment_id,q_value,gap_to_second",
     }
     for name, header in headers.items():
@@ -80,7 +80,7 @@ def test_a_users_text_stays_text_through_all_three_commands(run, tmp_path):
     )
     assert done.status == 0
     assert HOSTILE in done.out
-    for folder, scripts in {"policy": 0, "explained": 1, "scored": 0}.items():
+    for folder, scripts in {"policy": 1, "explained": 5, "scored": 1}.items():
         assert [tag for tag, _ in tags(tmp_path / folder / "report.html")].count("script") == scripts
     assert "depend on the interpolator" in (tmp_path / "scored/report.html").read_text()
     for name in ("scored/placements.csv", "scored/splits.csv", "explained/gaps.csv"):
