@@ -1,7 +1,9 @@
 """Which policy plays under which name, on each split of a city."""
 
+import inspect
 import os
 import pickle
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -81,6 +83,19 @@ def policy_identity(policy: Policy) -> str:
         return str(joblib.hash((type(policy).__qualname__, state)))[:24]
     except (pickle.PicklingError, TypeError):  # it holds a lambda, say
         return digest(settings_text(policy))
+
+
+def code_identity(policy: Policy) -> str:
+    """Changes with the source of a user's policy: its module's or, in a script or notebook, its class's."""
+    kind = type(policy)
+    if kind.__module__.startswith("sensorplace."):
+        return ""
+    try:
+        return digest(
+            inspect.getsource(kind if kind.__module__ == "__main__" else sys.modules[kind.__module__])
+        )
+    except (OSError, TypeError, KeyError):  # it was typed at a prompt
+        return ""
 
 
 def named_interpolators(given: Any, city: City) -> dict[str, Interpolator]:

@@ -11,7 +11,7 @@ from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.interpolators import PRESETS, identity
 from sensorplace.storage import digest, require_same_run
 from sensorplace.studies.journal import FILE, Journal
-from sensorplace.studies.lineup import Lineup, policy_identity
+from sensorplace.studies.lineup import Lineup, code_identity, policy_identity
 
 Interpolators = Mapping[str, Mapping[str, Interpolator]]  # by city, then by name
 _STRATEGY, _INTERPOLATOR, _XGBOOST = "the strategy ", "the interpolator ", "the version of XGBoost"
@@ -86,6 +86,9 @@ def _identities(lineups: Mapping[str, Lineup], interpolators: Interpolators) -> 
     found = {
         _STRATEGY + name: "+".join(map(policy_identity, each.values())) for name, each in policies.items()
     }
+    for name, each in policies.items():
+        if code := "".join(dict.fromkeys(map(code_identity, each.values()))):
+            found[f"the code of {name}"] = code
     for name in next(iter(interpolators.values())):
         texts = dict.fromkeys(identity(named[name]) for named in interpolators.values())
         found[_INTERPOLATOR + name] = " + ".join(texts)

@@ -117,3 +117,14 @@ def test_a_policy_from_before_the_groups_is_not_scored_on_them():
 def test_a_seen_city_is_known_under_another_name(shared, name, seen):
     found = benchmark(shared / name, **TINY | {"random_sets": 1}, interpolators="prior")
     assert set(found.results["trained_on_city"]) == {seen}
+
+
+def test_a_policy_whose_code_was_edited_is_not_resumed(town, write, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    code = "class Mine:\n    def choose(self, placement):\n        return placement.mask.nonzero()[0][{}]\n"
+    write("edited.py", code.format(0))
+    settings = {"budgets": [2], "splits": 1, "random_sets": 1, "journal": tmp_path / "out"}
+    benchmark(town, "edited:Mine", **settings)
+    write("edited.py", code.format(-1))
+    with pytest.raises(InputError, match="the code of edited:Mine"):
+        benchmark(town, "edited:Mine", **settings, resume=True)
