@@ -5,9 +5,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from rich.console import Console
-from rich.progress import Progress
-
 SECONDS_BETWEEN_LINES = 15
 
 
@@ -15,6 +12,9 @@ SECONDS_BETWEEN_LINES = 15
 def progress(title: str, total: int, done: int = 0) -> Iterator[Callable[[int], None]]:
     """Yield a function that takes the number of tasks just finished."""
     if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress
+
         with Progress(console=Console(stderr=True), transient=True) as bar:
             key = bar.add_task(title, total=total, completed=done)
             yield lambda finished: bar.advance(key, finished)

@@ -77,12 +77,20 @@ def parse_feature(name: str, column: pd.Series) -> tuple[pd.Series, list[str]]:
     """A feature's values, and the cells that could not be understood and so became unknown."""
     if name not in _PARSERS:
         return _ordinary(column), []
-    cells = [tuple(items_of(cell)) for cell in column.tolist()]
-    parsed = {cell: _PARSERS[name](cell) if cell else np.nan for cell in set(cells)}
-    failed = {cell for cell, value in parsed.items() if cell and pd.isna(value)}
-    unreadable = [";".join(cell) for cell in cells if cell in failed]
-    kind = object if name == "road_class" else float
-    return pd.Series([parsed[cell] for cell in cells], dtype=kind), unreadable
+    codes, texts = pd.factorize(
+        np.array([x if isinstance(x, str) else _text(x) for x in column.tolist()], object)
+    )
+    cells = [_items_in(text) for text in texts]
+    parsed = [_PARSERS[name](cell) if cell else np.nan for cell in cells]
+    failed = np.array(
+        [bool(cell) and pd.isna(value) for cell, value in zip(cells, parsed, strict=True)], bool
+    )
+    values = pd.Series(parsed, dtype=object if name == "road_class" else float).take(codes)
+    return values.reset_index(drop=True), [";".join(cells[code]) for code in codes[failed[codes]]]
+
+
+def _text(cell: object) -> str:
+    return "" if cell is None else str(cell) if isinstance(cell, int | float) else ";".join(items_of(cell))
 
 
 def is_known_class(road_class: str) -> bool:

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import median_filter
 
 from sensorplace.arrays import FloatArray
 
@@ -88,6 +87,8 @@ def _clearest_step(levels: FloatArray) -> tuple[int, float] | None:
     cuts = np.arange(FEWEST_DAYS, len(levels) - FEWEST_DAYS + 1)
     if not len(cuts):
         return None
+    from scipy.ndimage import median_filter  # slow to import, and `place` needs it seldom
+
     sums = np.append(0, np.cumsum(median_filter(levels, 2 * FEWEST_DAYS - 1, mode="mirror")))
     starts, ends = np.maximum(cuts - MOST_DAYS, 0), np.minimum(cuts + MOST_DAYS, len(levels))
     rises = (sums[ends] - sums[cuts]) / (ends - cuts) - (sums[cuts] - sums[starts]) / (cuts - starts)

@@ -23,6 +23,7 @@ SMALLEST_PART = 10  # segments; lines are routed on if half of them lie in conne
 SPEEDS = {"motorway": 85, "trunk": 65, "primary": 52, "secondary": 46, "tertiary": 40, "unclassified": 30}
 SPEEDS |= {"residential": 25, "living_street": 12, "service": 12, "pedestrian": 8, "track": 8}
 USUAL_SPEED = 35
+_ROWS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +95,17 @@ def _by_segment(
     values = mean @ np.column_stack([loads, access])
     values = np.log(values / values.mean(axis=0) + FLOW_FLOOR)
     features = np.column_stack([values, np.log((mean @ lengths).clip(20))])
-    origins = np.sqrt(mean.astype(np.float32) @ by_zone)
-    origins /= np.linalg.norm(origins, axis=1, keepdims=True).clip(1e-18)
+    origins = np.empty((size, ZONES), np.float16)
+    for start in range(0, size, _ROWS_AT_ONCE):
+        part = mean[start : start + _ROWS_AT_ONCE].astype(np.float32)
+        used = np.unique(part.indices)
+        roots = np.sqrt(part[:, used] @ by_zone[used])
+        origins[start : start + _ROWS_AT_ONCE] = roots / np.linalg.norm(roots, axis=1, keepdims=True).clip(
+            1e-18
+        )
     stroke, by_length = strokes.max() + 1 + np.arange(size), np.argsort(links.metres, kind="stable")
     stroke[links.segment[by_length]] = strokes[by_length]
-    return [features.astype(np.float32), stroke, origins.astype(np.float16)]
+    return [features.astype(np.float32), stroke, origins]
 
 
 def _trip_ends(links: Links) -> FloatArray:
@@ -114,16 +121,17 @@ def _route(
     """Stochastic assignment: trips by range (L, 3), access (L,) and trips by zone (L, ZONES)."""
     from sensorplace.cities.network.assignment import assign
 
-    rng, nodes = np.random.default_rng(0), links.nodes.ravel().astype(np.int64)
-    leaving = np.argsort(nodes, kind="stable")
-    starts = np.searchsorted(nodes[leaving], np.arange(nodes.max() + 2))
+    rng, nodes = np.random.default_rng(0), links.nodes.ravel().astype(np.int32)
+    leaving = np.argsort(nodes, kind="stable").astype(np.int32)
+    starts = np.searchsorted(nodes[leaving], np.arange(nodes.max() + 2)).astype(np.int32)
     loads, access = np.zeros((len(costs), len(RANGES))), np.zeros(len(costs))
+    load, nearness = np.empty_like(loads), np.empty_like(loads)
     by_zone = np.zeros((ZONES, len(costs)), np.float32)
     with progress("Routing trips", origins.size) as advance:
         for number, origin in enumerate(origins.T.ravel().tolist()):
             noise = LINK_NOISE * rng.normal(size=len(costs))
             felt = costs * np.exp(noise + STROKE_NOISE * rng.normal(size=strokes.max() + 1)[strokes])
-            load, nearness = assign(starts, leaving, nodes, felt, trip_ends, origin, RANGES)
+            assign(starts, leaving, nodes, felt, trip_ends, origin, RANGES, load, nearness)
             loads += load
             access += nearness[:, 1]
             by_zone[number % ZONES] += load[:, 1]

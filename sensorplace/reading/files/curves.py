@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyogrio
 import shapely
 
 from sensorplace.arrays import FloatArray
@@ -44,6 +43,8 @@ def shapes_of(cells: Sequence[object]) -> np.ndarray:
 
 def _linearised(cells: Sequence[Any]) -> np.ndarray:
     """A shape for each curve in WKT or WKB, drawn by GDAL. None where it is unreadable."""
+    import pyogrio
+
     texts = (
         cell.hex() if isinstance(cell, bytes) else " ".join(cell.replace('"', "").split()) for cell in cells
     )

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from sensorplace.errors import InputError
 from sensorplace.progress import progress
-from sensorplace.reading.files.once import kept_bytes, once
+from sensorplace.reading.files.once import replayed
 from sensorplace.reading.files.table import HEAD_ROWS, Table, find_header, trimmed, under_header
 from sensorplace.reading.files.text import open_text
 from sensorplace.reading.limits import MAX_COLUMNS, require_within
@@ -28,6 +28,7 @@ from sensorplace.words import plural
 SEPARATORS = "\t;|,"  # on a tie the first wins, since commas also stand in names and numbers
 _PROGRESS_FROM_MEGABYTES = 10
 _LONGEST_CELL = 100_000  # lines, after which its quotation mark counts as never closed
+_BLOCK_BYTES = 1 << 21
 _END = "\x04"  # a line that is put after a piece. It is missed where the piece ends within quotation marks
 _CELLS = pa.dictionary(pa.int32(), pa.string())
 _QUOTED = re.compile(r' +".*" *', re.DOTALL)
@@ -45,22 +46,25 @@ def delimited_pieces(
     path: Path, source: Source, expected: Sequence[str], cells: int, log: Log
 ) -> Iterator[Table]:
     """Pieces of about that many cells, at least one. Their columns are categories of text."""
+    with open_text(path, source, log) as stream:
+        head = list(islice(stream, HEAD_ROWS + (source.header_row or 0)))
+    layout = _layout(head, path, source, expected)
+    if above := sum(bool(each.strip(SEPARATORS + ' "\n')) for each in head[: layout.first - 1]):
+        log.note(f"{path}: the header is line {layout.first}. Left out above it: {plural(above, 'line')}.")
+
+    def frames() -> Iterator[tuple[pd.DataFrame, int]]:
+        with open_text(path, source, Log()) as stream:
+            for rows in _frames(
+                islice(stream, layout.last, None), path, layout, max(1, cells // layout.width)
+            ):
+                yield rows, stream.buffer.raw.on_disk.tell() >> 20  # type: ignore[attr-defined]
+
     size, done = path.stat().st_size >> 20, 0
     long = size > _PROGRESS_FROM_MEGABYTES
-    bar = progress(f"Megabytes of {path.name}", size) if long else nullcontext(lambda _: None)
-    with open_text(path, source, log) as stream, bar as advance:
-        head = list(islice(stream, HEAD_ROWS + (source.header_row or 0)))
-        layout = _layout(head, path, source, expected)
-        if above := sum(bool(each.strip(SEPARATORS + ' "\n')) for each in head[: layout.first - 1]):
-            log.note(
-                f"{path}: the header is line {layout.first}. Left out above it: {plural(above, 'line')}."
-            )
-        frames = _frames(chain(head[layout.last :], stream), path, layout, max(1, cells // layout.width))
-        kept = kept_bytes(path) and once((path, source.encoding, layout), lambda _: list(frames), log)
-        for rows in kept or frames:
-            now = stream.buffer.raw.on_disk.tell() >> 20  # type: ignore[attr-defined]
-            advance(now - done)
-            done = now
+    with progress(f"Megabytes of {path.name}", size) if long else nullcontext(lambda _: None) as advance:
+        for rows, megabytes in replayed((path, source.encoding, layout), frames()):
+            advance(megabytes - done)
+            done = megabytes
             yield Table(rows, (str(path),), "line", source, log, layout.separator)
 
 
@@ -136,13 +140,20 @@ def _split(block: list[str], path: Path, layout: _Layout) -> tuple[list[pa.Dicti
 
     end = "\n" * (bool(block) and not block[-1].endswith("\n")) + _END + layout.separator * (layout.width - 1)
     content, names = "".join([*block, end]).encode(), [str(at) for at in range(layout.width)]
+    parsing = pyarrow.csv.ParseOptions(
+        delimiter=layout.separator,
+        newlines_in_values=True,
+        ignore_empty_lines=False,
+        invalid_row_handler=set_aside,
+    )
+    # Small blocks take half the time, but each must hold a whole record.
+    short = all(len(x) < _BLOCK_BYTES // 8 and (not x.count('"') % 2) for x in block)
+    options = {"use_threads": False, "block_size": _BLOCK_BYTES if short else len(content) + 1}
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=names),
-            pyarrow.csv.ParseOptions(
-                delimiter=layout.separator, ignore_empty_lines=False, invalid_row_handler=set_aside
-            ),
+            pyarrow.csv.ReadOptions(column_names=names, **options),
+            parsing,
             pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, _CELLS)),
         )
     except (pa.ArrowException, ValueError, OverflowError) as error:
@@ -164,9 +175,11 @@ def _split(block: list[str], path: Path, layout: _Layout) -> tuple[list[pa.Dicti
 
 def _trimmed(column: pa.DictionaryArray) -> pd.Categorical:
     """Without the spaces around a cell, or the quotation marks that pyarrow leaves on after a space."""
-    texts = column.dictionary.to_pylist()
-    cells = [
-        x.strip()[1:-1].replace('""', '"') if x[:1] == " " and _QUOTED.fullmatch(x) else x for x in texts
-    ]
-    codes, kept = pd.factorize(np.array([None if x == _END else trimmed(x) for x in cells], dtype=object))
-    return pd.Categorical.from_codes(codes[column.indices.to_numpy()], pd.Index(kept, dtype=object))
+    cells = column.dictionary.to_numpy(zero_copy_only=False)
+    for at in np.flatnonzero(pc.match_substring_regex(column.dictionary, "^$|^[^!-~]|[^!-~]$")):
+        cell = cells[at].strip()[1:-1].replace('""', '"') if _QUOTED.fullmatch(cells[at]) else cells[at]
+        cells[at] = None if cell == _END else trimmed(cell)
+    codes, kept = pd.factorize(cells)
+    return pd.Categorical.from_codes(
+        codes[column.indices.to_numpy()], pd.Index(kept, dtype=object), validate=False
+    )

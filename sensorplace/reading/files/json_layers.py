@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -148,9 +149,14 @@ def _layer(
 ) -> gpd.GeoDataFrame:
     """An unreadable shape is None. So is the CRS if none of `systems` is known: the city file can give it."""
     shapes, crs = np.full(len(features), None), None
-    for at, feature in enumerate(features):
+    geometries = [_members(each, "geometry") for each in features]
+    with suppress(*_MALFORMED, shapely.errors.ShapelyError):  # all plain lines at once, which is far quicker
+        lines = {at: x["coordinates"] for at, x in enumerate(geometries) if x.get("type") == "LineString"}
+        owners = np.repeat(list(lines), list(map(len, lines.values())))
+        shapely.linestrings(np.array(list(chain(*lines.values())), float)[:, :2], indices=owners, out=shapes)
+    for at in np.flatnonzero(shapely.is_missing(shapes)):
         with suppress(*_MALFORMED, shapely.errors.ShapelyError):
-            shapes[at] = shape_of(feature["geometry"])
+            shapes[at] = shape_of(geometries[at])
     for text in systems:
         with suppress(pyproj.exceptions.CRSError):
             crs = crs or pyproj.CRS.from_user_input(text)

@@ -20,7 +20,6 @@ from sensorplace.reading.files.delimited import delimited_pieces
 from sensorplace.reading.files.formats import Format, format_of, is_dataset
 from sensorplace.reading.files.graphs import edges_of, is_graph, read_graphml, read_sumo
 from sensorplace.reading.files.json_layers import read_json
-from sensorplace.reading.files.layers import read_layer
 from sensorplace.reading.files.once import once, opened_once
 from sensorplace.reading.files.osm import read_osm
 from sensorplace.reading.files.table import (
@@ -160,6 +159,8 @@ def _file_pieces(
 def _whole_file(kind: Format, path: Path, source: Source, tags: Sequence[str], log: Log) -> Table:
     match kind:
         case "layer":
+            from sensorplace.reading.files.layers import read_layer  # GDAL is slow to load
+
             frame, unit = read_layer(path, source, log), "feature"
         case "osm":
             frame, unit = read_osm(path, tags, log), "segment"

@@ -115,7 +115,9 @@ def distinct(column: pd.Series) -> tuple[IntArray, list[Any]]:
     try:
         codes, cells = pd.factorize(column)
     except TypeError:  # lists, as in OpenStreetMap tags
-        codes, cells = pd.factorize(column.map(_hashable))
+        plainly = (str, type(None), float, bool, int)
+        cells = (cell if type(cell) in plainly else _hashable(cell) for cell in column.to_numpy())
+        codes, cells = pd.factorize(np.fromiter(cells, object))
     texts = column.dtype == "category" and cells.categories.dtype == object  # far quicker as an array
     return codes, (np.asarray(cells) if texts else cells).tolist()
 
@@ -170,9 +172,11 @@ def find_header(records: Sequence[Sequence[object]], expected: Iterable[str]) ->
 
 def without_totals(table: Table) -> Table:
     """Leave out a last row that is a word such as "Total" and then only numbers."""
-    last = table.rows.iloc[-1].dropna() if len(table) > 1 else pd.Series()
-    numbers = all(_NUMBER.fullmatch(str(x)) for x in last.iloc[1:])
-    if last.empty or not (numbers and _TOTAL.fullmatch(str(last.iloc[0]))):
+    cells = (column.iloc[-1] for _, column in table.rows.items() if len(table) > 1)
+    if not _TOTAL.fullmatch(str(next(filter(pd.notna, cells), ""))):
+        return table
+    last = table.rows.iloc[-1].dropna()
+    if not all(_NUMBER.fullmatch(str(x)) for x in last.iloc[1:]):
         return table
     if (table.rows.iloc[:-1, table.rows.iloc[-1].notna().argmax()] == last.iloc[0]).any():
         return table

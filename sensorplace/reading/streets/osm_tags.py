@@ -70,6 +70,8 @@ class OsmTags:
     def from_directions(self, name: str, oneway: BoolArray) -> pd.Series:
         """The mean of `maxspeed:forward` and `:backward`, or the sum of the lanes, one at least each way."""
         key = USUAL_COLUMNS[name]
+        if all(self.column(f"{key}:{x}").isna().all() for x in ("forward", "backward")):
+            return pd.Series(np.nan, range(len(oneway)))
         parts = pd.DataFrame(
             {x: parse_feature(name, self.column(f"{key}:{x}"))[0] for x in ("forward", "backward")}
         )

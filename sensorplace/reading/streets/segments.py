@@ -87,7 +87,7 @@ def read_segments(settings: Settings, expected: list[str], log: Log, bare: bool)
             f"{table.place(ids.isna().idxmax())}: the ID is blank. Fill it in, or remove id under "
             f"{source.section} to number the segments."
         )
-    if source.id:
+    if source.id and not ids.is_unique:
         repeated = pd.Series(row_hashes(table.rows.assign(**{" shape": geometry}))).duplicated().to_numpy()
         table.report(
             "repeated_segments", pd.Series(repeated, ids.index), "{} repeated in every column counted once."

@@ -60,7 +60,8 @@ def test_loads_are_those_of_walking_every_shortest_path(seed):
     nodes = edges.ravel()
     leaving = np.argsort(nodes, kind="stable")
     starts = np.searchsorted(nodes[leaving], np.arange(13))
-    loads, _ = assign(starts, leaving, nodes, costs, attraction, int(edges[0, 0]), np.array([4.0]))
+    loads, nearness = np.empty((2, len(costs), 1))
+    assign(starts, leaving, nodes, costs, attraction, int(edges[0, 0]), np.array([4.0]), loads, nearness)
     np.testing.assert_allclose(loads[:, 0], expected)
 
 

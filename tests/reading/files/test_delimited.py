@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from sensorplace.errors import InputError
 from sensorplace.reading import limits
-from sensorplace.reading.files import opening
+from sensorplace.reading.files import delimited, once, opening
 from sensorplace.reading.files.opening import opened_once, read_pieces, read_table
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import Source
@@ -56,6 +56,17 @@ def test_within_one_load_a_file_is_opened_once_and_its_notes_are_repeated(write)
     assert (len(opened), len(logs[0].notes), logs[2].notes) == (1, 2, logs[0].notes)
     path.write_text("id,n\nC,3\n")
     assert list(read_table(path).column("id")) == ["C"]
+
+
+def test_a_large_file_is_split_once_and_its_pieces_come_back_from_disk(write, monkeypatch):
+    path, splits, split = write("t.csv", "n\n" + "\n".join(map(str, range(400)))), [], delimited._split
+    monkeypatch.setattr(once, "KEPT_BYTES", 100)
+    monkeypatch.setattr(opening, "PIECE_CELLS", 100)
+    monkeypatch.setattr(delimited, "_split", lambda *given: splits.append(1) or split(*given))
+    with opened_once():
+        next(read_pieces(Source(file=path), [], Log()))
+        read = [list(read_table(path).column("n").astype(int)) for _ in range(2)]
+    assert (read, len(splits)) == ([list(range(400))] * 2, 4)
 
 
 @pytest.mark.parametrize("start", [b"id,n\n", b'{"type": "FeatureCollection",'])
