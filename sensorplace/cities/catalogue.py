@@ -10,22 +10,22 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
-from sensorplace.cities.published import ANNUAL_CITIES, NETWORKS, Entry
-from sensorplace.cities.published import SOURCE as SOURCE
-from sensorplace.cities.published import STREETS_CREDIT as STREETS_CREDIT
+from sensorplace.cities.published import ANNUAL_CITIES, NETWORKS, TEST_CITIES, Entry
 from sensorplace.errors import InputError
 from sensorplace.storage import cache_folder, write_files
 
 MIRROR_SETTING = "SENSORPLACE_DATA_URL"  # another base URL, or a local folder
 TIMEOUT_SECONDS = 20
+_FOLDERS = ("", "as-published/")  # of a mirror, which may hold a folder for each city
 
-CATALOGUE = {entry.name.lower(): entry for entry in (*ANNUAL_CITIES, *NETWORKS)}
+CATALOGUE = {entry.name.lower(): entry for entry in (*ANNUAL_CITIES, *NETWORKS, *TEST_CITIES)}
 
 
 def city_file_of(name: str) -> dict[str, Any]:
     """What a city file for this city would hold."""
     entry = CATALOGUE[name]
-    return {"name": entry.name, "credit": entry.credit} | entry.settings(fetch(entry))
+    paths = [fetch(each) for each in entry.downloads]
+    return {"name": entry.name, "credit": entry.credit} | entry.settings(paths[0])
 
 
 def url_of(entry: Entry, base: str | None = None) -> str:
@@ -49,7 +49,7 @@ def _matches(entry: Entry, content: bytes) -> bool:
 
 
 def fetch(entry: Entry) -> Path:
-    """The city's file in the cache, which holds it whole and checked, or not at all."""
+    """The entry's file in the cache, which holds it whole and checked, or not at all."""
     if is_cached(entry):
         return path_of(entry)
     base = os.environ.get(MIRROR_SETTING) or _public_base(entry)
@@ -77,11 +77,12 @@ def fetch(entry: Entry) -> Path:
 
 
 def _in_folder(entry: Entry, base: str) -> str:
-    """A folder may be laid out as the repository is, by city (also under as-published), or flat."""
+    """A folder may be laid out as the repository is, by city, or flat."""
     if base.startswith("file://"):
         base = urllib.request.url2pathname(urllib.parse.urlparse(base).path)
-    by_city = f"{entry.name.lower()}/{entry.file}"
-    paths = [Path(base) / name for name in (entry.address, by_city, f"as-published/{by_city}", entry.file)]
+    city = entry.name.lower()
+    by_city = [f"{each}{name}/{entry.file}" for name in (city, city.partition("-")[0]) for each in _FOLDERS]
+    paths = [Path(base) / name for name in (entry.address, *by_city, entry.file)]
     return str(next((path for path in paths if path.is_file()), paths[-1]))
 
 

@@ -1,9 +1,11 @@
 """Where each real city is published, on what terms, and the city file that reads it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+from sensorplace.cities import published_networks as networks
 
 SOURCE = (
     "Harmonized Annual Averaged Traffic Data at Street Segment Level for European Cities, "
@@ -28,10 +30,16 @@ class Entry:
     licence: str  # the terms of the authority that published the counts
     credit: str
     settings: Callable[[Path], dict[str, Any]]  # a city file's keys, for the fetched file
+    beside: tuple[tuple[str, int, str], ...] = ()  # the address, size and SHA-256 of each further file
 
     @property
     def file(self) -> str:
         return self.address.rpartition("/")[2]
+
+    @property
+    def downloads(self) -> list["Entry"]:
+        """An entry for each of its files."""
+        return [self, *(replace(self, address=at, size=size, sha256=sha) for at, size, sha in self.beside)]
 
 
 def annual(country: str, file: str, segments: int, size: int, licence: str, sha256: str) -> Entry:
@@ -98,53 +106,32 @@ _ANNUAL = {
     ("Switzerland", "Zurich_AADT_AAWT_2024.geojson", 205, 93_905, "CC0"):
         "8bb0185ac86d5d63e92bd54f00f60a7d21255db3ab84183cc094b94d38837d3a",
 }
-# fmt: on
-
-# Berlin's ranks of roads, as the nearest of OpenStreetMap's classes.
-_BERLIN_RANKS = {"I": "primary", "II": "secondary", "III": "tertiary", "IV": "tertiary", "V": "residential"}
-_DRESDEN_PLACES = (
-    *("department_store", "supermarket", "kiosk", "bakery", "fashion", "furniture", "florist", "cafe"),
-    *("restaurant", "place_of_worship", "bank", "pharmacy", "kindergarten", "school", "park", "sportplace"),
+_HELD_OUT = {
+    ("United Kingdom", "Birmingham_AADT_2019.geojson", 340, 153_625, "Open Government Licence"):
+        "ab0a8709a96fd764a009fbe3a46b73045bf48cbf769a1d75d4aaf0625b98b47e",
+    ("Ireland", "Dublin_AADT_AAWT_2023.geojson", 546, 213_530, "CC BY 4.0"):
+        "d75dd08aabab71e1459929230f84e44d67e91af257fecc2dfe111aa41886cc94",
+    ("Sweden", "Stockholm_AADT_2019.geojson", 1876, 1_867_534, "no restriction"):
+        "3773ba0b1f2b42adf30326da4eb9c82212551dec390c46868d95a4c7ee0bd95f",
+}
+_ROANOKE_FILES = (
+    ("src/roanoke/hwy/links_shape.shx", 71_004,
+        "0b6e86dfaffc69b572b6c878964d83d071a17725c2c0f2f48fd52729bce454b5"),
+    ("src/roanoke/hwy/links_shape.dbf", 1_011_088,
+        "e140aa76cc0346499760f7b864b59beb76e1909697eac10cf2d31895927bc061"),
+    ("network/roanoke/hwy/links_vol.csv", 252_709,
+        "4a540c313d46f6ef593113827f34087127bf24cdfba3cb5bd8c1553aadf4db15"),
 )
-
-
-def _berlin_roads(path: Path) -> dict[str, Any]:
-    import geopandas as gpd
-
-    roads = gpd.read_file(path)
-    columns = {
-        "name": roads["str_name"],
-        "highway": roads["strklasse1"].map(_BERLIN_RANKS).mask(roads["strklasse"] == "A", "motorway"),
-        "oneway": roads["vricht"] != "B",  # B for both directions
-        "district": roads["bezirk"],
-        "count": roads["dtvw_kfz"],
-    }
-    return _network(gpd.GeoDataFrame(columns, geometry=roads.line_merge(directed=True))) | {
-        "label": "official figures, partly modelled",
-        "features": {"road_class": "highway", "oneway": "oneway"},
-    }
-
-
-def _dresden(path: Path) -> dict[str, Any]:
-    import geopandas as gpd
-
-    features = ["bikeability", "floor_area", *_DRESDEN_PLACES]
-    links = gpd.read_file(path).rename(columns={"occurrence": "count"})
-    return _network(links[[*features, "count", "geometry"]]) | {
-        "mode": "bicycle",
-        "label": "app trips",
-        "features": {name: name for name in features},
-        "feature_sets": {"poi": list(_DRESDEN_PLACES), "infrastructure": features},
-    }
-
-
-def _network(rows: Any) -> dict[str, Any]:
-    rows.insert(0, "segment_id", [f"S{row:05}" for row in range(len(rows))])
-    return {"segments": {"file": rows, "id": "segment_id"}, "counts": {"value": "count"}}
-
+_TORONTO_FILES = (
+    ("data/svc_most_recent_summary_data.csv", 2_675_469,
+        "ded0c53e7a1564e63fc139918103dec0f0ff6a77ba873d1f197943ef87b27267"),
+)
+# fmt: on
 
 _BERLIN = "Berlin Senate, FIS-Broker, weekdays of 2019"
 _DRESDEN = "Stadtradeln and MOVEBIS, TU Dresden, 2020, as processed by the author of the copy"
+_TORONTO = "City of Toronto, the latest short count of each site"
+_ROANOKE = "the transport model of the Roanoke Valley, and its counts"
 ANNUAL_CITIES = tuple(annual(*facts, sha256) for facts, sha256 in _ANNUAL.items())
 NETWORKS = (
     Entry(
@@ -159,7 +146,7 @@ NETWORKS = (
         source=_BERLIN,
         licence=NO_LICENCE,
         credit=f"Counts and streets: {_BERLIN}; GitHub felix-schott/traffic-accidents. {UNLICENSED}",
-        settings=_berlin_roads,
+        settings=networks.berlin_roads,
     ),
     Entry(
         name="Dresden",
@@ -173,6 +160,40 @@ NETWORKS = (
         source=_DRESDEN,
         licence=NO_LICENCE,
         credit=f"Counts and streets: {_DRESDEN}; GitHub Wen-ChuangChou/Predict-Bike-Traffic. {UNLICENSED}",
-        settings=_dresden,
+        settings=networks.dresden,
+    ),
+    Entry(
+        name="Toronto-Years",
+        repository="abishanB/macathon26",
+        commit="04b4780cb231913297efb126f9cf6edd0ecb0882",
+        address="my-react-project/public/data/roads_downtown.geojson",
+        size=1_490_762,
+        sha256="84dd1e553f3047de23414b59afc2abd330205e3c895e9af9352f7352a64098e3",
+        beside=_TORONTO_FILES,
+        segments=4757,
+        counts="short",
+        source=_TORONTO,
+        licence=NO_LICENCE,
+        credit=f"Counts: {_TORONTO}; GitHub abishanB/macathon26. {UNLICENSED} {STREETS_CREDIT}",
+        settings=networks.toronto,
+    ),
+)
+# No model that comes with the package has trained on these.
+TEST_CITIES = (
+    *(annual(*facts, sha256) for facts, sha256 in _HELD_OUT.items()),
+    Entry(
+        name="Roanoke",
+        repository="byu-transpolab/roanoke_benchmark",
+        commit="228eb4d833487828677c63a53bebe7e4297a3186",
+        address="src/roanoke/hwy/links_shape.shp",
+        size=780_044,
+        sha256="787a74dce4852a5eb75460dc583eca5749afb43e194fed982e0370e6db31c3ac",
+        beside=_ROANOKE_FILES,
+        segments=5033,
+        counts="AAWT",
+        source=_ROANOKE,
+        licence="CC0",
+        credit=f"Streets, counts and proxy: {_ROANOKE}; GitHub byu-transpolab/roanoke_benchmark, CC0.",
+        settings=networks.roanoke,
     ),
 )
