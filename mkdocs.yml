@@ -58,6 +58,7 @@ nav:
       - For researchers: researchers.md
   - Tasks:
       - city-file.md
+      - proxy-files.md
       - planners.md
       - pages.md
       - temporary.md

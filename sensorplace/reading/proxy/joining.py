@@ -19,6 +19,7 @@ from sensorplace.reading.notes import Log
 from sensorplace.reading.proxy.layers import from_layer
 from sensorplace.reading.proxy.volumes import by_place, read_volumes, volume_columns
 from sensorplace.reading.sources import CountSource
+from sensorplace.reading.streets.directed import REVERSE
 from sensorplace.words import examples, plural, quoted
 
 MOSTLY = 0.8  # of the IDs that a table repeats; a share that coincidence would not reach
@@ -75,13 +76,17 @@ def coverage(known: BoolArray, shapes: np.ndarray, closed: BoolArray) -> str:
 
 def _unmerged(roads: Roads) -> tuple[Roads, np.ndarray]:
     """The street file's rows as if each were a segment, and the segment that each became."""
-    records = getattr(roads, "records", None)
-    if records is None:
+    records = roads.attributes.reset_index(drop=True) if roads.records is None else roads.records
+    if turned := [x for x in roads.columns if str(x).endswith(REVERSE)]:  # a street's second edge
+        back = records.dropna(subset=turned, how="all")
+        records = pd.concat([records, back.assign(**{x.removesuffix(REVERSE): back[x] for x in turned})])
+    elif roads.records is None:
         return roads, np.arange(len(roads))
-    owners = records.index.to_numpy()
+    owners, records = records.index.to_numpy(), records.drop(columns=turned).reset_index(drop=True)
     shapes, tags = (each.iloc[owners].reset_index(drop=True) for each in (roads.shapes, roads.tags))
-    ids = [roads.ids[row] for row in owners]
-    each = Roads(ids, roads.id_column, records.reset_index(drop=True), shapes, tags, roads.closed[owners])
+    each = Roads(
+        [roads.ids[row] for row in owners], roads.id_column, records, shapes, tags, roads.closed[owners]
+    )
     if roads.id_column in records:
         each = replace(each, ids=list(each.texts(str(roads.id_column))))
     return each, owners

@@ -20,7 +20,9 @@ from sensorplace.reading.guess.names import is_id_name
 from sensorplace.reading.streets.tagging import closed_ways, road_columns, translated, with_geofabrik_codes
 from sensorplace.words import plural
 
-REVERSE = " (reverse)"  # after the name of an ID column: the ID of the edge that was merged in
+REVERSE = (
+    " (reverse)"  # after the name of a column of IDs or numbers: its cell in the edge that was merged in
+)
 PAIRED_SHARE = 0.2  # of a file's edges, from which it counts as directed
 OFFSET_METRES = 25  # between the two edges of a street, where each is drawn on its own side
 GAP_METRES = 25  # between the edges at a junction, where they stop short of it
@@ -89,8 +91,11 @@ def undirected(
         numbers = read_numbers(table, rows[lanes], thousands=False).copy()
         numbers[kept] += numbers[dropped]
         rows[lanes] = numbers
-    for name in (x for x in ids if x not in headers and len(kept)):
-        own, reverse = (mapped(rows[name].iloc[each], id_text).to_numpy() for each in (kept, dropped))
+    volumes = [x for x in others if x not in (oneway, table.find(columns.get("lanes", "lanes")))]
+    volumes = [x for x in volumes if x != "geometry" and mapped(rows[x], _is_figure).any()]  # a proxy's
+    for name in (x for x in (*ids, *volumes) if x not in headers and len(kept)):
+        cells = mapped(rows[name], id_text if name in ids else lambda cell: cell).to_numpy()
+        own, reverse = cells[kept], cells[dropped]
         if (own != reverse).any():
             rows[name + REVERSE] = pd.Series(reverse, rows.index[kept], dtype=object)
     offsets = np.abs(middles[one] - middles[other]).max(axis=1, initial=0)
@@ -103,6 +108,10 @@ def undirected(
     text = f"{table.name}: {plural(len(kept), 'street')} with an edge each way became one segment each."
     table.log.count("reverse_edges", len(kept), text)
     return table.with_rows(rows.drop(rows.index[dropped])), geometry.drop(rows.index[dropped])
+
+
+def _is_figure(cell: object) -> bool:
+    return bool(re.fullmatch(r"[\d.,\s]+", str(cell)))
 
 
 def _node_headers(table: Table) -> list[str]:

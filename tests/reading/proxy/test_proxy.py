@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,10 +11,6 @@ from hypothesis import strategies as st
 
 from sensorplace.cities import load_city
 from sensorplace.errors import InputError
-from sensorplace.reading.matching.roads import Roads
-from sensorplace.reading.notes import Log
-from sensorplace.reading.proxy import read_proxy
-from sensorplace.reading.sources import CountSource
 
 CORNER = (500_000, 5_700_000)
 # A main road from west to east, a side street at its middle, and a dual carriageway further north.
@@ -36,9 +35,8 @@ def streets(**columns):
 
 def read(network=None, **keys):
     """The proxy by segment, and the notes."""
-    city, log = load_city(streets() if network is None else network), Log()
-    proxy = read_proxy(CountSource(**keys), Roads.of(city), log)
-    return pd.Series(proxy, city.streets.ids).dropna().to_dict(), " ".join(log.notes)
+    city = load_city(streets() if network is None else network, proxy=keys)
+    return pd.Series(city.streets.proxy, city.streets.ids).dropna().to_dict(), " ".join(city.notes)
 
 
 def test_a_column_keeps_its_zeros_and_halves_an_upper_limit():
@@ -66,6 +64,17 @@ def test_a_table_goes_by_id(write, table, expected):
 def test_a_links_two_directions_are_added_and_a_crossing_street_gets_nothing():
     links = lines([[(0, 6), (400, 6)], [(400, 6), (0, 6)]], volume=[700, 500])
     assert read(file=links)[0] == {"west": 1200, "east": 1200}
+
+
+@pytest.mark.parametrize("by_id", [False, True])
+def test_the_edges_of_a_directed_street_file_are_added(by_id):
+    west, east = STREETS["west"], STREETS["east"]
+    edges = lines(
+        [west, east, west[::-1]], link_id=[7, 8, 9], A=[1, 2, 2], B=[2, 3, 1], volume=[700, 90, 500]
+    )
+    keys = {"file": pd.DataFrame(edges[["link_id", "volume"]])} if by_id else {"value": "volume"}
+    network = edges.drop(columns="volume") if by_id else edges
+    assert list(read(network, **keys)[0].values()) == [1200, 90]
 
 
 def test_directions_that_are_drawn_apart_are_added_on_a_two_way_street():
@@ -135,6 +144,19 @@ def test_a_column_that_holds_no_volumes_is_refused(cells, cause):
 def test_a_file_that_cannot_be_matched_says_why(file, cause):
     with pytest.raises(InputError, match=cause):
         read(file=file)
+
+
+def test_roanoke_loads_as_published_and_by_name(shared, tmp_path, monkeypatch):
+    folder = shutil.copytree(
+        shared / "as-published" / "roanoke", tmp_path / "files", copy_function=shutil.copyfile
+    )
+    folder.chmod(0o755)
+    shutil.copyfile(Path(__file__).parents[3] / "docs/examples/roanoke.toml", folder / "city.toml")
+    monkeypatch.setenv("SENSORPLACE_DATA_URL", str(shared))
+    links = pd.read_csv(folder / "links_vol.csv").query("AAWDT > 0")
+    for city in (load_city(folder), load_city("roanoke")):
+        assert city.total == links["AAWDT"].sum()
+        assert city.streets.proxy[city.counted].sum() == links["mpo_vol_total"].sum()
 
 
 def test_a_real_model_is_found_again_when_drawn_ten_metres_off(shared):
