@@ -25,13 +25,6 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return _cpu_seconds() - start, result
 
 
-def clocked(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The same by the clock, where one side uses several cores. The machine must be quiet."""
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
-
-
 def _cpu_seconds() -> float:
     times = os.times()
     return time.process_time() + times.children_user + times.children_system

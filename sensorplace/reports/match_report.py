@@ -10,6 +10,7 @@ import shapely
 from sensorplace.cities import City
 from sensorplace.cities.city import build_city
 from sensorplace.errors import InputError
+from sensorplace.outputs import require_free
 from sensorplace.reading.matching.matches import BY_HAND
 from sensorplace.reading.matching.snapping import NO_SEGMENT
 from sensorplace.reports.map_layers import STREET, Layer
@@ -48,6 +49,7 @@ def write_matches(city: City, out: Path) -> list[str]:
             "matches to write. Give --counts FILE, or leave out --out."
         )
     content = csv_text(city.matches)
+    require_free("matches", out.parent, [out.name], city.files, named=[out.name])
     if out.is_file() and out.read_bytes() != content.encode():
         raise InputError(
             f"{out} exists, and may hold your corrections. To use them, give --matches {out}. To write a "

@@ -19,7 +19,6 @@ from sensorplace.storage import (
     csv_text,
     require_writable,
     versioned_json,
-    write_files,
 )
 
 ON_THE_MAP = (".geojson", ".gpkg")
@@ -61,11 +60,6 @@ def write_named(
     named = {out.name: content} | {str(path.absolute()): each for path, each in also_named.items()}
     others = {out.stem + ending: each for ending, each in {".html": page, **beside}.items()}
     write_output(kind, out.parent, named | others, inputs, named=list(named))
-
-
-def write_with_page(out: Path, content: str | bytes, page: str, picture: bytes | None = None) -> None:
-    pictures = {} if picture is None else {out.with_suffix(".png").name: picture}
-    write_files(out.parent, {out.name: content, page_beside(out).name: page, **pictures})
 
 
 def table_file(
