@@ -29,7 +29,9 @@ def city():
     return random_city(3, steps=9, varying=1)
 
 
-@pytest.mark.parametrize("settings", [*SETTINGS, {"objective": lambda y, f: (f - y, np.ones_like(y))}])
+@pytest.mark.parametrize(
+    "settings", [*SETTINGS, {"booster": "gblinear"}, {"objective": lambda y, f: (f - y, np.ones_like(y))}]
+)
 def test_a_full_fit_is_xgboosts(city, settings):
     plain = xgboost.XGBRegressor(n_estimators=20, n_jobs=1, **settings).fit(*observed_table(city, range(15)))
     found = XGBoost(n_estimators=20, **settings).fit(Readings.of(city, range(15))).predict(EVERY)
@@ -93,6 +95,8 @@ def test_a_constraint_names_a_feature(city):
         ("xgboost:objective=poisson", "objective"),
         ("xgboost:n_estimators=0", "at least 1"),
         ("xgboost:eta=0.1,learning_rate=0.2", "two names"),
+        ("xgboost:missing=0", "always NaN"),
+        ("xgboost:early_stopping_rounds=5", "no validation set"),
         ("xgboost:10", 'cannot use "10"'),
         ("xgboost:objective=reg:quantileerror,quantile_alpha=[0.1,0.9]", "several values"),
     ],
@@ -101,6 +105,19 @@ def test_a_wrong_setting_is_refused_at_once(text, message):
     with pytest.raises(InputError, match=message) as caught:
         make_interpolator(text)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"booster": "gblinear"}, {"booster": "dart", "enable_categorical": True, "importance_type": "gain"}],
+)
+def test_it_takes_all_that_a_regressor_reports(city, settings):
+    plain = xgboost.XGBRegressor(n_estimators=5, n_jobs=1, **settings)
+    ours = make_interpolator(identity(XGBoost(**plain.get_params())))
+    expected = plain.fit(*observed_table(city, range(15))).predict(long_table(city, EVERY)[0]).clip(0)
+    np.testing.assert_allclose(
+        ours.fit(Readings.of(city, range(15))).predict(EVERY).ravel(), expected, rtol=1e-5
+    )
 
 
 def test_its_identity_builds_it_again():

@@ -18,8 +18,18 @@ from sensorplace.interpolation.boosting.updates import DEFAULT_RATE, Update
 from sensorplace.interpolation.identity import settings_text, short_name
 from sensorplace.interpolation.readings import Readings
 
-_DEFAULTS = {"n_estimators": 100, "eta": DEFAULT_RATE, "nthread": 1}
+_DEFAULTS = {"n_estimators": 100, "nthread": 1}
 _ALIASES = {"num_boost_round": "n_estimators", "learning_rate": "eta", "n_jobs": "nthread"}
+_LINEAR_RATE = 0.5  # the default learning rate of the booster gblinear
+# Of XGBRegressor's own settings, these change no estimate: categories arrive one-hot encoded.
+_WITHOUT_EFFECT = ("enable_categorical", "importance_type")
+_UNSUPPORTED = {
+    "missing": "an unknown feature is always NaN",
+    "early_stopping_rounds": "a fit has no validation set",
+    "callbacks": "they would carry their state from one fit to the next",
+    "feature_types": "features arrive as numbers, with categories one-hot encoded",
+    "feature_weights": "the columns differ from city to city",
+}
 _SQUARED_ERROR = "reg:squarederror"
 _BY_FEATURE = ("monotone_constraints", "interaction_constraints")
 
@@ -32,7 +42,7 @@ class XGBoost:
     Args:
         **params: XGBoost's parameters, by their native or scikit-learn names, and `n_estimators` (100).
             `monotone_constraints` and `interaction_constraints` may name features. It uses one thread
-            unless `n_jobs` is given.
+            unless `n_jobs` is given. `XGBoost(**regressor.get_params())` copies an `XGBRegressor`.
 
     Examples:
         >>> from sensorplace import simulate_city
@@ -42,11 +52,14 @@ class XGBoost:
     """
 
     def __init__(self, **params: Any) -> None:
-        self.params = {key: value for key, value in params.items() if value is not None}
+        self.params = {key: value for key, value in params.items() if _matters(key, value)}
+        for key in sorted(self.params.keys() & _UNSUPPORTED):
+            raise InputError(f"{self.name} cannot take {key}, since {_UNSUPPORTED[key]}. Leave it out.")
         self._native = {_ALIASES.get(key, key): value for key, value in self.params.items()}
         if len(self._native) < len(self.params):
             raise InputError(f"{self.name} has one setting under two names. Leave one out.")
-        self._native = _DEFAULTS | self._native
+        self._linear = self._native.get("booster") == "gblinear"
+        self._native = _DEFAULTS | {"eta": _LINEAR_RATE if self._linear else DEFAULT_RATE} | self._native
         self._rounds = self._native.pop("n_estimators")
         if not isinstance(self._rounds, int | np.integer) or self._rounds < 1:
             raise InputError(f"{self.name}: n_estimators must be a whole number, at least 1.")
@@ -70,8 +83,10 @@ class XGBoost:
     def shortened(self, trees: int) -> "XGBoost":
         """A quick stand-in that gets as far as `trees` trees at XGBoost's default rate would.
 
-        Other losses than the squared error converge at their own pace, and keep all their trees.
+        The linear booster and other losses than the squared error converge at their own pace, and stay whole.
         """
+        if self._linear:
+            return self
         if self._native.get("objective", _SQUARED_ERROR) != _SQUARED_ERROR or not self._native["eta"]:
             return self
         rounds = min(self._rounds, max(1, round(trees * DEFAULT_RATE / float(self._native["eta"]))))
@@ -139,6 +154,11 @@ class XGBoost:
                 raise InputError(f"{self.name}: XGBoost has no use for {unused[1]}. Check the spelling.")
         if _predict(booster, table).ndim > 1:
             raise InputError(f"{self.name} gives several values for each count. Ask it for one.")
+
+
+def _matters(key: str, value: Any) -> bool:
+    unset = value is None or (key == "missing" and isinstance(value, float | np.floating) and np.isnan(value))
+    return not unset and key not in _WITHOUT_EFFECT
 
 
 @dataclass(frozen=True, eq=False)
