@@ -7,13 +7,19 @@ import pytest
 
 from sensorplace import InputError, simulate_city
 from sensorplace.cities import split_city
-from sensorplace.envs import CandidatePlacementEnv, SensorPlacementEnv, TemporaryPlacementEnv
+from sensorplace.envs import (
+    CandidatePlacementEnv,
+    GraphPlacementEnv,
+    SensorPlacementEnv,
+    TemporaryPlacementEnv,
+)
 
 MAKERS = {
     "segments": partial(SensorPlacementEnv, "demo:60", 2),
     "forecasts": partial(SensorPlacementEnv, "demo-long:60", 2, horizon=1),
     "temporary": partial(TemporaryPlacementEnv, "demo-long:60", 2),
     "candidates": partial(CandidatePlacementEnv, "demo:60", 2, pool=8),
+    "graph": partial(GraphPlacementEnv, "demo:60", 2),
 }
 every_environment = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
 

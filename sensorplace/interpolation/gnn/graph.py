@@ -47,7 +47,13 @@ class Subgraph(NamedTuple):
 
 
 class StreetGraph:
-    """One node a segment. It holds no count, and no reference to the streets, so it can be kept with them."""
+    """One node a segment. It holds no count, and no reference to the streets, so it can be kept with them.
+
+    Attributes:
+        nodes: (N, NODE_FEATURES).
+        index: (2, E) sources and targets.
+        edges: (E, EDGE_FEATURES).
+    """
 
     def __init__(self, streets: Streets, prior: Prior) -> None:
         self._positions, self._region = streets.positions, spaces.region(streets)
@@ -64,29 +70,29 @@ class StreetGraph:
         shape = np.log1p([shapely.length(np.asarray(streets.geometry)), degree]).T * self._on_network
         flags = [self._on_network, layout_of(streets) == "bare", streets.mode != "motor"]
         features = feature_matrix(streets, PRIOR_FEATURES)
-        self._nodes = np.column_stack(
+        self.nodes = np.column_stack(
             [features, self.expected, shape - shape.mean(axis=0), np.tile(flags, (len(streets), 1))]
         ).astype(np.float32)
-        self._index = np.stack([self._adjacency.indices, np.repeat(np.arange(len(streets)), degree)])
-        chunks = np.array_split(self._index, 1 + degree.sum() // _EDGES_AT_ONCE, axis=1)
-        self._edges = np.vstack([self._compare(*chunk) for chunk in chunks])
+        self.index = np.stack([self._adjacency.indices, np.repeat(np.arange(len(streets)), degree)])
+        chunks = np.array_split(self.index, 1 + degree.sum() // _EDGES_AT_ONCE, axis=1)
+        self.edges = np.vstack([self._compare(*chunk) for chunk in chunks])
 
     def around(self, sensors: IntArray, targets: IntArray) -> Subgraph:
         """The nodes within LAYERS edges of a sensor or a target. Others cannot change the result."""
-        inside = np.zeros(len(self._nodes), bool)
+        inside = np.zeros(len(self.nodes), bool)
         inside[sensors] = inside[targets] = True
         for _ in range(LAYERS):
             inside |= self._adjacency @ inside > 0
-        place, kept = np.cumsum(inside) - 1, np.flatnonzero(inside[self._index[0]] & inside[self._index[1]])
+        place, kept = np.cumsum(inside) - 1, np.flatnonzero(inside[self.index[0]] & inside[self.index[1]])
         ranks = [*range(1, min(SENSORS_HEARD, len(sensors)) + 1)]
         heard = KDTree(self._positions[sensors]).query(self._positions[targets], ranks)[1].ravel()
         hearing = np.repeat(np.arange(len(targets)), len(ranks))
         return Subgraph(
-            self._nodes[inside],
+            self.nodes[inside],
             self._own[inside],
             place[sensors],
             place[targets],
-            Edges(place[self._index[:, kept]], self._edges[kept]),
+            Edges(place[self.index[:, kept]], self.edges[kept]),
             Edges(np.stack([heard, hearing]), self._compare(sensors[heard], targets[hearing])),
         )
 
