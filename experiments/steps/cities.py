@@ -15,10 +15,34 @@ from sensorplace.cities.published import ANNUAL_CITIES, SOURCE, STREETS_CREDIT, 
 ANNUAL = ("bordeaux", "brno", "lille", "london", "lyon", "madrid", "paris", "toulouse")  # the large ones
 ALL_ANNUAL = tuple(entry.name.lower() for entry in ANNUAL_CITIES)
 NETWORKS = ("berlin-roads", "toronto", "dresden", "breda", "eindhoven")  # the last three count bicycles
+TAUGHT_NETWORKS = (
+    *NETWORKS,
+    *("copenhagen-streets", "copenhagen-bicycle", "copenhagen-pedestrian", "toronto-bicycle"),
+    *("leeds", "leeds-bicycle", "salt-lake"),
+)
+ALL_NETWORKS = (*TAUGHT_NETWORKS, "roanoke")  # a test city: nothing is trained or tuned on it
 
 # Of the cities that do not load by name.
 _FIETSTELWEEK = f"Counts and streets: Fietstelweek 2016; GitHub sweerstra/ads-fietstelweek. {UNLICENSED}"
+_COPENHAGEN = f"Counts: {SOURCE}; the publisher's terms: CC0. Streets © OpenStreetMap contributors, ODbL."
+_LEEDS = (
+    "Counts: Department for Transport; GitHub mem48/trafficcounts. Roads: GitHub "
+    f"agila5/multivariate-analysis-car-crashes. {UNLICENSED}"
+)
 CREDITS = {
+    **dict.fromkeys(("copenhagen-streets", "copenhagen-bicycle", "copenhagen-pedestrian"), _COPENHAGEN),
+    **dict.fromkeys(("leeds", "leeds-bicycle"), _LEEDS),
+    **dict.fromkeys(
+        ("berlin-detectors", "bordeaux-years", "malmo-years", "helsinki-years"), f"Counts: {SOURCE}."
+    ),
+    "toronto-bicycle": (
+        f"Counts: City of Toronto; GitHub KaarthickRameshkumar/TorontoBikeLanes. "
+        f"{UNLICENSED} {STREETS_CREDIT}"
+    ),
+    "salt-lake": (
+        "Counts and model: Wasatch Front Regional Council and Utah DOT; GitHub "
+        f"WFRCAnalytics/Traffic-Volume-Forecasts. {UNLICENSED}"
+    ),
     "berlin": f"Counts: {SOURCE}; the publisher's terms: dl-de/by-2.0. {STREETS_CREDIT}",
     "toronto": f"Counts: City of Toronto; GitHub abishanB/macathon26. {UNLICENSED} {STREETS_CREDIT}",
     "breda": _FIETSTELWEEK,
@@ -28,6 +52,11 @@ CREDITS = {
         f"Data-Aggregation-Buffer-Techniques-with-Emerging-Data-on-Bicycle-Volume-Estimation-. {UNLICENSED}"
     ),
 }
+
+
+def town(name: str) -> str:
+    """Cities such as `toronto` and `toronto-bicycle` are one town, and are left out of a model together."""
+    return name.partition("-")[0]
 
 
 @cache

@@ -2,18 +2,26 @@
 
 from pathlib import Path
 
-from experiments.steps.cities import ALL_ANNUAL, NETWORKS, has_city, real_city
+from experiments.steps.cities import ALL_ANNUAL, TAUGHT_NETWORKS, has_city, real_city, town
+from experiments.steps.proxies import TAUGHT_PROXIES, proxy_cities
 from sensorplace.interpolation.prior.model import SHIPPED, Prior, load_prior
-from sensorplace.interpolation.prior.training import train_prior
+from sensorplace.interpolation.prior.training import train_prior, with_proxies
 from sensorplace.storage import cache_folder, digest, write_files
 
 # Manhattan is not among them: its counts rest on assumed routes.
-TAUGHT = (*NETWORKS, *ALL_ANNUAL, "portland", "berlin")
-BERLIN = {"berlin", "berlin-roads"}  # one city
+TAUGHT = (*TAUGHT_NETWORKS, *ALL_ANNUAL, "portland", "berlin")
+
+
+def trained_without(data: Path | None, *left_out: str) -> Prior:
+    """A prior trained as the built-in one is, on no data from the towns of `left_out`."""
+    unseen = set(map(town, left_out))
+    names = [name for name in TAUGHT if town(name) not in unseen and has_city(data, name)]
+    proxies = proxy_cities(data, tuple(each for each in TAUGHT_PROXIES if town(each.city) not in unseen))
+    return with_proxies(train_prior([real_city(data, name) for name in names]), list(proxies.values()))
 
 
 def prior_without(data: Path | None, *left_out: str) -> Prior:
-    """A prior trained as the built-in one is, on the other cities."""
+    """The same, kept in the cache."""
     return load_prior(prior_file_without(data, *left_out), "prior")
 
 
@@ -22,10 +30,10 @@ def prior_file_without(data: Path | None, *left_out: str) -> Path:
 
     It stays in the cache until the built-in prior changes, as that does with any change of method.
     """
-    unseen = set(left_out) | (BERLIN if BERLIN & set(left_out) else set())
-    names = [name for name in TAUGHT if name not in unseen and has_city(data, name)]
+    unseen = set(map(town, left_out))
+    every = (*TAUGHT, *(each.city for each in TAUGHT_PROXIES))
+    names = [name for name in every if town(name) not in unseen and has_city(data, name)]
     file = cache_folder() / "priors" / f"{digest(SHIPPED.read_bytes(), names)}.json"
     if not file.exists():
-        prior = train_prior([real_city(data, name) for name in names])
-        write_files(file.parent, {file.name: prior.text()})
+        write_files(file.parent, {file.name: trained_without(data, *left_out).text()})
     return file

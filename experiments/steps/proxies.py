@@ -16,20 +16,19 @@ class Case(NamedTuple):
     city: str
     column: str  # of its segments.parquet
     about: str
-    taught_as: str = ""  # the city's name among those that the prior's other parts learn from
 
 
 USEFUL = (
     Case("salt-lake", "proxy", "transport model"),
     Case("salt-lake", "count_2010", "figures of 2010"),
     Case("roanoke", "proxy", "transport model"),
-    Case("berlin-detectors", "proxy", "map of 2019", "berlin"),
-    Case("bordeaux-years", "count_2019", "counts of 2019", "bordeaux"),
-    Case("portland", "count", "Strava", "portland"),
+    Case("berlin-detectors", "proxy", "map of 2019"),
+    Case("bordeaux-years", "count_2019", "counts of 2019"),
+    Case("portland", "count", "Strava"),
 )
 USELESS = (Case("leeds", "proxy", "a synthetic figure"), Case("leeds-bicycle", "proxy", "a synthetic figure"))
 FURTHER = (
-    Case("malmo-years", "count_2016", "counts of 2016", "malmo"),
+    Case("malmo-years", "count_2016", "counts of 2016"),
     Case("helsinki-years", "count_2015", "counts of 2015"),
 )
 TAUGHT_PROXIES = tuple(each for each in (*USEFUL, *FURTHER) if each.city != "roanoke")  # that is a test city

@@ -67,7 +67,9 @@ def line_up(
 def prior_has_seen(learner: object, city: City) -> bool:
     """Whether `learner` is a prior, or rests on one, that learned from this city under any name."""
     prior = getattr(learner, "prior", learner)
-    return isinstance(prior, Prior) and any(TrainedOn(**each).overlaps(city) for each in prior.cities)
+    return isinstance(prior, Prior) and any(
+        TrainedOn(**each).overlaps(city) for each in prior.teachers(city.streets)
+    )
 
 
 def policy_identity(policy: Policy) -> str:

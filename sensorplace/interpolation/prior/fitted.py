@@ -63,6 +63,6 @@ class PriorModel:
         return float((misses @ misses + 3 * VARIATION[readings.streets.mode].site_day ** 2) / (spare + 3))
 
     def _counts(self, segments: IntArray, logs: FloatArray, factors: FloatArray) -> FloatArray:
-        volumes = (np.exp(logs) - self.process.floor).clip(0) * self.profile.volumes.any()
+        volumes = self.process.volumes_of(logs) * self.profile.volumes.any()
         volumes[self._readings.streets.closed[segments]] = 0
         return np.outer(volumes.astype(np.float32), factors.astype(np.float32))

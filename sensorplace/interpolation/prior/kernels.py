@@ -167,6 +167,11 @@ def _minor_noise(city: Inputs) -> Part:
     return SameSegment(len(city.streets)) * Linear(np.exp(-spaces.centred_rank(city.streets) / 2))
 
 
+def _quiet_noise(city: Inputs) -> Part:
+    """So do streets that are expected to be quiet, which needs no road class."""
+    return SameSegment(len(city.streets)) * Linear(np.exp(-city.expected.clip(-1)[:, None]))
+
+
 # None stands for a kernel that a city lacks the data for.
 KERNELS: dict[str, Callable[[Inputs], Part | None]] = {
     "slope": lambda city: Linear(city.expected[:, None]),
@@ -188,6 +193,7 @@ KERNELS: dict[str, Callable[[Inputs], Part | None]] = {
     "quarter_build": lambda city: _near(city, QUARTER_OF_BUILD, spaces.build(city.streets)),
     "noise": lambda city: SameSegment(len(city.streets)),
     "minor_noise": _minor_noise,
+    "quiet_noise": _quiet_noise,
     "name": _same_name,
     "stroke": lambda city: _same_stroke(city, ALONG_STROKE),
     "long_stroke": lambda city: _same_stroke(city, ALONG_STREET),

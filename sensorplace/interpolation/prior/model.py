@@ -80,6 +80,10 @@ class Prior:
     def calendar_of(self, streets: Streets) -> FloatArray:
         return self.parameters[streets.mode, LAYOUTS[0]].calendar
 
+    def teachers(self, streets: Streets) -> Sequence[Mapping[str, Any]]:
+        """The cities behind its belief about these streets."""
+        return self.cities if streets.proxy is None else [*self.cities, *self.proxy_cities]
+
     def notes(self, streets: Streets) -> list[str]:
         """What a user should know about this prior in this city."""
         if streets.mode in self.modes:
@@ -172,7 +176,7 @@ def _proxy_settings(stored: Mapping[str, Any]) -> ProxySettings:
     trusts, scales, chances = hypotheses = np.array([stored[key] for key in _HYPOTHESIS_KEYS], float)
     if not ((hypotheses >= 0) & (hypotheses < LARGEST)).all() or trusts.max() > 1 or chances.min() <= 0:
         raise ValueError("its trust in a proxy must lie from 0 to 1, and each chance above 0")
-    variances = _numbers(stored["variances"], [*KERNELS, *PROXY_KERNELS], above=0)
+    variances = _numbers(stored["variances"], PROXY_KERNELS, above=0)
     return ProxySettings(trusts, scales, chances / chances.sum(), variances)
 
 

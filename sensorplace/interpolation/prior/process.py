@@ -76,8 +76,12 @@ class GaussianProcess:
             mean[inside], variance[inside] = belief.predict(rows[inside], spread)
         return mean, variance
 
+    def volumes_of(self, logs: FloatArray) -> FloatArray:
+        """From log(volume + floor) back to volumes."""
+        return np.asarray((np.exp(logs) - self.floor).clip(0))
+
     def left_out(self) -> tuple[FloatArray, FloatArray]:
-        """The same for each sensor, as the other sensors would have estimated it at the same variances."""
+        """Each sensor's mean and variance, as the other sensors would have them at the same variances."""
         found = np.zeros((2, len(self._sensors)))
         for inside, near, belief in self.tiles(self._sensors):
             found[:, inside] = np.array(belief.left_out())[:, np.searchsorted(near, inside)]
@@ -87,12 +91,9 @@ class GaussianProcess:
     def interval_scale(self) -> float:
         """The factor on a standard deviation for an interval: mean |z| / MEAN_DEVIATION, drawn towards 1.
 
-        z are the sensors' standardised leave-one-out misses, of which the level costs one. On a whole
-        network their tails are heavy, and the fitted variances follow the few largest. In a city of counted
-        sites, the factor does not help.
+        z are the sensors' standardised leave-one-out misses, of which the level costs one. Their tails
+        are heavy, and the fitted variances follow the few largest.
         """
-        if self.kernel.layout == "sites":
-            return 1.0
         (mean, variance), misses = self.left_out(), len(self._sensors) - 1
         scale = (np.abs(self._logs - mean) / np.sqrt(variance)).clip(max=WILDEST_MISS).mean() / MEAN_DEVIATION
         return float((misses * scale + PSEUDO_SENSORS) / (misses + PSEUDO_SENSORS))

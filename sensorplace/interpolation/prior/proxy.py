@@ -1,6 +1,7 @@
 """A proxy as the belief's mean: filling its gaps, and the further ways in which it can be wrong."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,8 @@ NEIGHBOURS = 250  # values of the proxy from which a gap is filled
 # share of the way, in logs, to what its neighbours suggest, until counts on such streets say otherwise.
 ZERO_SHARE, ZERO_SHARE_VARIANCE = 0.4, 0.1
 GAP_SHARES = {"gap_level": 0.2, "gap_type": 0.2, "gap_quarter": 0.2, "gap_noise": 0.6}  # of its variance
-TINY_VARIANCE = 1e-9
+LEAST = 1e-3  # share of each variance that every hypothesis keeps, so that counts can raise it
+ERROR_POWER = 0.35  # a proxy's relative error falls with this power of its volume. Set on validation.
 
 
 class Filled(NamedTuple):
@@ -31,31 +33,42 @@ class Filled(NamedTuple):
 
 class ProxyInputs(NamedTuple):
     logs: FloatArray  # (N,) q, around 0
-    without: FloatArray  # (N,) m
+    streets: Kernel  # the belief from the street file alone
+    amplitude: Part  # k(i, j) = exp(-ERROR_POWER (q_i + q_j))
 
 
-PROXY_KERNELS: dict[str, Callable[[ProxyInputs], Part]] = {
-    "proxy_slope": lambda proxy: Linear(proxy.logs[:, None]),
-    "proxy_trust": lambda proxy: Linear((proxy.logs - proxy.without)[:, None]),
-    "proxy_curve": lambda proxy: Exponential(proxy.logs[:, None] / 2),
-    "small_proxy_noise": lambda proxy: (
-        SameSegment(len(proxy.logs)) * Linear(np.exp(-proxy.logs[:, None] / 2))
-    ),
+def _along(name: str, proxy: ProxyInputs) -> Part | None:
+    """Errors that streets share where they are alike by this kernel of the prior."""
+    part = proxy.streets.parts.get(name)
+    return None if part is None else part * proxy.amplitude
+
+
+_SHARED_ERRORS = (
+    *("class_slope", "terms", "type", "region", "region_type", "quarter_type", "block"),
+    *("street", "build", "name", "long_stroke", "same_trips", "noise", "minor_noise"),
+)
+PROXY_KERNELS: dict[str, Callable[[ProxyInputs], Part | None]] = {
+    # The first two level off on busy streets, so that what quiet ones show is not extrapolated to motorways.
+    "proxy_slope": lambda proxy: proxy.amplitude,
+    "proxy_trust": lambda proxy: Linear((proxy.logs - proxy.streets.expected).clip(max=0)[:, None]),
+    "proxy_curve": lambda proxy: Exponential(proxy.logs[:, None] / 2) * proxy.amplitude,
+    **{f"proxy_{name}": partial(_along, name) for name in _SHARED_ERRORS},
 }
 
 
 def with_proxy(kernel: Kernel, streets: Streets, filled: Filled, settings: ProxySettings) -> ProxyKernel:
     """The belief before any count, from the street file's `kernel` and the proxy."""
     logs = np.log(filled.volumes + floor_of(filled.volumes[~streets.closed]))
-    inputs = ProxyInputs(logs - logs[~streets.closed].mean(), kernel.expected)
-    own = {name: make(inputs) for name, make in PROXY_KERNELS.items() if name in settings.variances}
-    parts = {**kernel.parts, **own, **_gap_parts(kernel, filled)}
+    centred = logs - logs[~streets.closed].mean()
+    inputs = ProxyInputs(centred, kernel, Linear(np.exp(-ERROR_POWER * centred)[:, None]))
+    errors = {name: part for name in settings.variances if (part := PROXY_KERNELS[name](inputs)) is not None}
+    parts = {**kernel.parts, **errors, **_gap_parts(kernel, filled)}
     street, error, gap = (
         np.array([each.get(name, 0.0) for name in parts])
         for each in (kernel.variances, settings.variances, GAP_SHARES | {"zero_lift": ZERO_SHARE_VARIANCE})
     )
     trusts, scales = settings.trusts[:, None], settings.scales[:, None]
-    hypotheses = (1 - trusts) ** 2 * street + scales * error + trusts**2 * gap + TINY_VARIANCE
+    hypotheses = ((1 - trusts) ** 2 + LEAST) * street + (scales + LEAST) * error + (trusts**2 + LEAST) * gap
     start = ProxyKernel(
         parts,
         {},
@@ -82,7 +95,7 @@ def fill_gaps(kernel: Kernel, streets: Streets) -> Filled:
         logs, variance = process.predict(gaps, spread=True)
         deviation[gaps] = np.sqrt(variance)
         lift[gaps] = (logs - np.log(process.floor)).clip(0) * (proxy[gaps] == 0)
-        volumes[gaps] = (np.exp(logs - (1 - ZERO_SHARE) * lift[gaps]) - process.floor).clip(0)
+        volumes[gaps] = process.volumes_of(logs - (1 - ZERO_SHARE) * lift[gaps])
     return Filled(volumes, deviation, lift)
 
 

@@ -1,6 +1,7 @@
 """Learning from cities that have both counts and a proxy: how proxies err, and how good they tend to be."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -12,18 +13,17 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import Streets
 from sensorplace.interpolation.prior.adaptation import adapt
 from sensorplace.interpolation.prior.covariance import Kernel
-from sensorplace.interpolation.prior.kernels import KERNELS
 from sensorplace.interpolation.prior.proxy import PROXY_KERNELS, Filled, fill_gaps, with_proxy
 from sensorplace.interpolation.prior.temporal import floor_of
 from sensorplace.interpolation.prior.trust import ProxyKernel, ProxySettings
 
-TRUSTS = (0.25, 0.5, 0.7, 0.85, 1.0)
+TRUSTS = (0.6, 1.0)
 SCALES = (0.002, 0.006, 0.02, 0.05, 0.12, 0.3)  # the variance of a proxy's error, in squared log volume
 USELESS_CHANCE = 0.1  # that a proxy says nothing at all. It is set, since few such proxies are published.
 EVEN_CHANCE = 0.1  # spread over all hypotheses, for proxies unlike any that were seen
-ROUNDS = 3
-SAMPLE_SIZE = 200  # counts of one city, for the shape of the errors
-SMALL_SAMPLES, SMALL_SAMPLE_SIZE = 30, 12  # for the chances: so small that each city speaks for similar ones
+ROUNDS = 2
+SAMPLE_SIZE = 150  # counts of one city, for the shape of the errors
+SMALL_SAMPLES, SMALL_SAMPLE_SIZE = 10, 40  # for the chances; small, so that a city speaks for similar ones
 START_VARIANCE = 0.02
 
 
@@ -45,7 +45,7 @@ def learn_proxy_settings(examples: Sequence[ProxyExample], rng: np.random.Genera
     trusts, scales = np.array([(0.0, 0.0), *product(TRUSTS, SCALES)]).T
     even, shape = (
         np.full(len(trusts), 1 / len(trusts)),
-        dict.fromkeys([*KERNELS, *PROXY_KERNELS], START_VARIANCE),
+        dict.fromkeys(PROXY_KERNELS, START_VARIANCE),
     )
     cities = pd.Series([each.city for each in examples])
     shares = 1 / cities.map(cities.value_counts()).to_numpy(float)
@@ -75,8 +75,9 @@ def _shape(
     some = rng.permutation(len(example.sensors))[:SAMPLE_SIZE]
     fitted = adapt(kernel, example.sensors[some], example.volumes[some], np.zeros(len(some))).kernel
     assert isinstance(fitted, ProxyKernel)
-    total = fitted.variance(example.sensors[some]).mean()
-    return fitted.trust, {name: variance / total for name, variance in fitted.variances.items()}
+    errors = {name: part for name, part in fitted.parts.items() if name in PROXY_KERNELS}
+    total = replace(fitted, parts=errors).variance(example.sensors[some]).mean()
+    return fitted.trust, {name: fitted.variances[name] / total for name in errors}
 
 
 def _chances(example: ProxyExample, kernel: ProxyKernel, rng: np.random.Generator) -> FloatArray:

@@ -148,7 +148,9 @@ def _variances(example: Example, examples: Sequence[Example], rng: np.random.Gen
 def has_seen(learner: object, streets: Streets) -> bool:
     """Whether `learner` is a prior, or a policy that rests on one, and learned from these streets."""
     prior = getattr(learner, "prior", learner)
-    return isinstance(prior, Prior) and any(TrainedOn(**each).is_about(streets) for each in prior.cities)
+    return isinstance(prior, Prior) and any(
+        TrainedOn(**each).is_about(streets) for each in prior.teachers(streets)
+    )
 
 
 def _profile(city: City) -> TemporalProfile:

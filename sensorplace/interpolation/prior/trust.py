@@ -3,10 +3,10 @@
 With q the proxy's log and m what the street file alone expects, the hypothesis (a, s) says
 
     mean = a q + (1 - a) m
-    variance of part p = (1 - a)^2 v_p + s w_p + a^2 g_p
+    covariance = (1 - a)^2 V + s W + a^2 G
 
-v is the prior's own, w the shape of a proxy's errors, and g what its gaps add. At a = 0 and a small s the
-proxy is useless, and the belief is the one without it.
+V is the prior's own, W that of a proxy's errors, and G what its gaps add. At a = 0 and s = 0 the proxy is
+useless, and the belief is the one without it.
 """
 
 from collections.abc import Mapping
@@ -29,12 +29,12 @@ class ProxySettings(NamedTuple):
     trusts: FloatArray  # (H,) a
     scales: FloatArray  # (H,) s
     chances: FloatArray  # (H,) of each hypothesis, before any count
-    variances: Mapping[str, float]  # w
+    variances: Mapping[str, float]  # of the parts of W
 
 
 @dataclass(frozen=True, eq=False)
 class ProxyKernel(Kernel):
-    """The kernel at the weighted mean of the hypotheses: of a, and of the log variances.
+    """The kernel at the weighted mean of the hypotheses: of a, and of the variances.
 
     Attributes:
         volumes: (N,) the proxy, with its gaps filled.
@@ -78,7 +78,7 @@ class ProxyKernel(Kernel):
 
     def weighed(self, chances: FloatArray, proxy: FloatArray) -> "ProxyKernel":
         """At these weights of the hypotheses, for the log `proxy`."""
-        trust, variances = chances @ self.settings.trusts, np.exp(chances @ np.log(self.hypotheses))
+        trust, variances = chances @ self.settings.trusts, chances @ self.hypotheses
         return replace(
             self,
             expected=trust * (proxy - proxy.mean()) + (1 - trust) * self.without,

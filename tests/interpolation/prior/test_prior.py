@@ -196,11 +196,12 @@ def test_a_sample_of_candidates_is_renewed_and_does_not_shift_when_a_segment_is_
 
 def test_a_mode_without_counts_uses_the_network_alone_and_says_so(town):
     walking = replace(town.streets, mode="pedestrian")
+    prior = train_prior([town])
     shuffled = replace(walking, given=walking.given.assign(lanes=walking.given["lanes"].to_numpy()[::-1]))
-    np.testing.assert_allclose(PRIOR.expected(walking), PRIOR.expected(shuffled))
-    assert np.corrcoef(PRIOR.expected(walking), walking.flow.features["flow_medium"])[0, 1] > 0.5
-    assert "no pedestrian counts" in PRIOR.notes(walking)[0]
-    assert PRIOR.notes(town.streets) == PRIOR.notes(replace(walking, mode="bicycle")) == []
+    np.testing.assert_allclose(prior.expected(walking), prior.expected(shuffled))
+    assert np.corrcoef(prior.expected(walking), walking.flow.features["flow_medium"])[0, 1] > 0.5
+    assert "no pedestrian counts" in prior.notes(walking)[0]
+    assert prior.notes(town.streets) == PRIOR.notes(walking) == []
 
 
 def test_closed_ways_get_no_sensor_and_no_traffic(town):
