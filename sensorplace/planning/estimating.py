@@ -17,6 +17,7 @@ from sensorplace.interpolation import Readings, make_interpolator
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
 from sensorplace.interpolation.prior.time_periods import FACTOR_COLUMNS, is_dated
 from sensorplace.planning.bands import prior_bands, refitted_bands, segment_table, step_table
+from sensorplace.planning.calibration import Calibration, calibration_of
 from sensorplace.planning.evidence import Evidence, as_counted, has_steps, in_year, prior_notes, usual_per
 from sensorplace.planning.evidence import Per as Per
 from sensorplace.planning.expected_error import error_range
@@ -67,6 +68,8 @@ class Estimates(Mapped):
         outages: counter, segment_id, from, to and cause of what was left out as dead.
         factors: kind (year, month, weekday, date or hour), period, factor and source (local, borrowed, given
             or assumed) of each factor behind an annual average. A count times its factors is that average.
+        calibration: the proxy's `factor` with its interval, and how well the proxy agrees with the counts.
+            None without a proxy.
     """
 
     _coloured_by = "estimate"
@@ -87,6 +90,7 @@ class Estimates(Mapped):
     suspect_rows: Sequence[int]
     outages: pd.DataFrame
     factors: pd.DataFrame
+    calibration: Calibration | None
 
     def _headline(self) -> str:
         measured = int(self.city.counted.sum())
@@ -124,7 +128,7 @@ def estimate(
         per: `step` for each time step, `mean` for the mean over them, or `year` for the mean time step of
             an average day of the year. By default `year` for short counts and annual means, and else `step`.
         interpolator: a name, a prior's file, or an interpolator. With one that is no prior, annual averages,
-            `mean`, `totals`, `expected_mae` and `suspects` rest on the built-in prior.
+            `mean`, `totals`, `expected_mae`, `calibration` and `suspects` rest on the built-in prior.
         district: the column with each segment's district, for `totals`. By default one called district.
         drop_suspects: also leave out the counters that read far more or less than the others predict.
         year: the year to estimate. By default the latest that was counted.
@@ -133,7 +137,7 @@ def estimate(
         proxy: another source's volumes, as `load_city` takes them.
 
     Returns:
-        The estimates, with `table`, `totals`, `expected_mae`, `factors`, `outages` and `notes`.
+        The estimates, with `table`, `totals`, `expected_mae`, `factors`, `calibration` and `notes`.
 
     Examples:
         >>> counts = pd.DataFrame({"segment_id": ["3", "40", "77"], "count": [900, 150, 4200]})
@@ -204,6 +208,7 @@ def estimate(
         suspect_rows=list(dict.fromkeys([*city.rows_of(dead["segment_id"].tolist()), *odd.tolist()])),
         outages=outages,
         factors=evidence.annual.factors if evidence.annual else pd.DataFrame(columns=FACTOR_COLUMNS),
+        calibration=calibration_of(evidence),
     )
 
 

@@ -13,6 +13,7 @@ from sensorplace.planning.estimating import TRUSTED_SENSORS, Estimates
 from sensorplace.planning.periods import unit_in
 from sensorplace.planning.totals import kilometres
 from sensorplace.reading.notes import shown
+from sensorplace.reports.calibration_report import calibration_answer, calibration_part, correction_layers
 from sensorplace.reports.long_tables import write_csv, write_parquet
 from sensorplace.reports.map_layers import amount, volume_layers, volumes_of
 from sensorplace.reports.page import BLUE, ORANGE, image, label, number, panels, render
@@ -71,7 +72,8 @@ def write_estimates(estimates: Estimates, out: str | Path, totals: str | Path | 
 
 
 def estimates_summary(estimates: Estimates) -> list[str]:
-    return [*_answers(estimates), _on_the_sensors(estimates), *map(shown, estimates.notes)]
+    proxy = [] if estimates.calibration is None else [calibration_answer(estimates.calibration)]
+    return [*_answers(estimates), _on_the_sensors(estimates), *proxy, *map(shown, estimates.notes)]
 
 
 def _answers(estimates: Estimates) -> list[str]:
@@ -121,18 +123,20 @@ def estimates_page(estimates: Estimates) -> str:
     markers += [{"row": row, "label": "", "colour": ORANGE} for row in marked if row not in suspects]
     key = ({ORANGE: "Measured"} if marked else {}) | ({SUSPECT: "Counter looks wrong"} if suspects else {})
     volumes = volumes_of(means, estimates.table)
+    layers = [*volume_layers(volumes), *correction_layers(estimates.calibration)]
     return render(
         "estimates.html",
         f"Traffic estimates: {city.title}",
         credits_of(city),
         answers=_answers(estimates),
         on_the_sensors=_on_the_sensors(estimates),
+        calibration=calibration_part(estimates.calibration),
         notes=estimates.notes,
         **_districts(estimates),
         factors=_factor_tables(estimates.factors),
         outages=estimates.outages.astype(object).fillna("").rename(columns=_heading),
         unit=estimates.quantity,
-        map=street_map(city, volume_layers(volumes), details, markers, key, volumes),
+        map=street_map(city, layers, details, markers, key, volumes),
     )
 
 
