@@ -52,7 +52,9 @@ KINDS = {
     "temporary": Kind(
         "temporary", "Temporary sensors: ", f"temporary.json {_STUDY} equivalents.csv", "study"
     ),
-    "debias": Kind("debias", "Proxy counts against true ones: ", f"debias.json {_STUDY}", "study"),
+    "debias": Kind(
+        "debias", "Proxy counts against true ones: ", f"debias.json {_STUDY} volumes.csv", "study"
+    ),
 }
 # A record is written with the rest of its folder, and vouches for the tables there, which have no mark.
 _RECORDS = {

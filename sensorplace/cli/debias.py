@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sensorplace.cli.options import CityArgument, OutFolder, Seed, read_city
+from sensorplace.cli.outputs import Overwrite
 
 
 def debias(
@@ -15,13 +16,16 @@ def debias(
     ],
     out: OutFolder,
     seed: Seed = 0,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Check whether the city's counts, taken as a proxy, can be corrected to true ones."""
+    """Correct the city's counts, taken as a proxy, to true volumes, and say which correction is best."""
+    from sensorplace.outputs import claim
     from sensorplace.reports.debias_report import debias_answer, write_debiasing
-    from sensorplace.storage import require_writable
     from sensorplace.studies import debiasing
 
-    require_writable(out)
-    found = debiasing.debias(read_city(city), truth, seed)
-    write_debiasing(found, out)
-    print(*found.notes, debias_answer(found), f"Wrote {out / 'report.html'}", sep="\n")
+    with claim("debias", out, [truth], overwrite):
+        found = debiasing.debias(read_city(city), truth, seed)
+        write_debiasing(found, out, overwrite)
+    print(
+        *found.notes, debias_answer(found), f"Wrote {out / 'volumes.csv'} and {out / 'report.html'}", sep="\n"
+    )

@@ -1,4 +1,4 @@
-"""Can proxy counts be corrected to true volumes? A check that leaves one location out at a time."""
+"""From proxy counts to true volumes, by the correction that does best on locations left out in turn."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,97 +7,138 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sensorplace.arrays import FloatArray
+from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities import City
 from sensorplace.errors import InputError
+from sensorplace.interpolation.prior.drift import Z_80
+from sensorplace.processes import one_blas_thread
 from sensorplace.progress import progress
 from sensorplace.reading.load import CitySource, load_city, load_counted
+from sensorplace.studies.corrections import CORRECTIONS, Estimator, Pairs, Proxy, belief_of
 from sensorplace.studies.statistics import Interval, interval
 from sensorplace.words import plural
 
-METHODS = ("corrected", "scaled", "raw")
 MIN_LOCATIONS = 3
-MAX_TRAINING_ROWS = 50_000  # for one fit
+MAX_TRAINING_ROWS = 50_000  # for one fit of XGBoost
+_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Debiasing:
+    """How well each correction does, and the volumes that the best one gives.
+
+    Attributes:
+        results: segment_id, method, pairs, mae, rmse and mape, for each location and method.
+        recommended: the method with the lowest mean MAE.
+        factor: the sum of the true counts over the sum of the proxy beside them.
+        volumes: each segment's mean over time, as `proxy`, `scaled`, and `calibrated` with its 80% interval
+            from `low` to `high`. `volume` is the recommended method's, or `calibrated` where the segment is
+            `measured` or has no proxy.
+    """
+
     city: City
-    results: pd.DataFrame  # segment_id, method, pairs, mae, rmse, mape: a row for each fold and method
+    results: pd.DataFrame
+    recommended: str
+    factor: float
+    volumes: pd.DataFrame
     notes: Sequence[str]
 
     @property
     def means(self) -> pd.DataFrame:
+        """MAE, RMSE and MAPE by method, as means over the locations."""
         return self.results.groupby("method", sort=False)[["mae", "rmse", "mape"]].mean()
 
-    @property
-    def difference(self) -> Interval:
-        """The correction's MAE minus that of scaling, paired by fold."""
+    def against_scaling(self, method: str) -> Interval:
+        """The MAE of `method` minus that of `scaled`, paired by location, with its 95% interval."""
         mae = self.results.pivot(index="segment_id", columns="method", values="mae")
-        return interval(mae["corrected"] - mae["scaled"], overlap=1 / (len(mae) - 1))
+        return interval(mae[method] - mae["scaled"], overlap=1 / (len(mae) - 1))
 
 
+@one_blas_thread()
 def debias(city: CitySource, truth: Any, seed: int = 0) -> Debiasing:
-    """Leave-one-location-out cross-validation of three ways from proxy counts to true ones.
+    """Correct proxy counts to true ones. Leave-one-location-out cross-validation chooses among four ways.
 
-    `corrected` is XGBoost from the proxy and all features. `scaled` is the proxy times one factor, the
-    other locations' true total over their proxy total. `raw` is the proxy as it is.
+    `raw` is the proxy as it is. `scaled` is the proxy times one factor. `calibrated` is the prior with the
+    proxy as its mean, as in `estimate`. `corrected` is the study's: XGBoost from the proxy and all features.
 
     Args:
         city: its counts are the proxy.
         truth: a file or data frame of physical sensors' counts.
-        seed: draws the training rows, where there are more than 50,000.
+        seed: draws XGBoost's training rows, where there are more than 50,000.
 
     Returns:
-        `results`, with MAE, RMSE and MAPE for each location and method, their `means`, and `notes`.
+        `results` for each location and method, their `means`, the `recommended` method, the `factor`,
+        every segment's `volumes`, and `notes`.
 
     Examples:
         >>> city = load_city("demo:60")
         >>> rows = [(str(row), city.streets.times[8], 2 * city.counts[row, 8]) for row in (3, 20, 41, 55)]
         >>> found = debias(city, pd.DataFrame(rows, columns=["segment_id", "time", "count"]))
-        >>> float(found.means.loc["scaled", "mae"])
-        0.0
+        >>> found.recommended, found.factor, float(found.means.loc["scaled", "mae"])
+        ('scaled', 2.0, 0.0)
     """
-    import xgboost
-
     city = load_city(city)
     city.require_counts()
-    true, notes = _aligned(city, truth)
-    segments, times = np.nonzero(~np.isnan(true) & ~np.isnan(city.counts))
+    pairs, notes = _pairs(city, truth, seed)
     # Records that share a geometry are one location, or a fold would learn from its own other direction.
-    location = pd.factorize(city.streets.twins[segments])[0]
+    location = pd.factorize(city.streets.twins[pairs.segments])[0]
     if (folds := location.max(initial=-1) + 1) < MIN_LOCATIONS:
         raise InputError(
             f"The true counts and the proxy share times at {plural(folds, 'location')}, and the check needs "
             f"{MIN_LOCATIONS} or more. See that both use the same IDs and cover the same period."
         )
-    proxy, target = city.counts[segments, times].astype(float), true[segments, times].astype(float)
-    if unmatched := int((~np.isnan(true)).sum()) - len(target):
-        notes.append(f"{plural(unmatched, 'true count')} had no proxy count beside them, and were left out.")
-    sample = np.sort(np.random.default_rng(seed).permutation(len(target))[:MAX_TRAINING_ROWS])
-    if len(sample) < len(target):
-        notes.append(
-            f"XGBoost learned from {MAX_TRAINING_ROWS:,} of the {len(target):,} pairs, and was scored on all."
-        )
-
-    def table(pairs: np.ndarray) -> FloatArray:
-        return np.column_stack([proxy[pairs], city.streets.table(segments[pairs], times[pairs])])
-
-    rows, known = [], table(sample)
+    proxy, rows = Proxy.of(city), []
     with progress("Leaving each location out", folds) as advance:
         for fold in range(folds):
-            out, rest = np.flatnonzero(location == fold), location != fold
-            model = xgboost.XGBRegressor(n_jobs=1).fit(known[rest[sample]], target[sample][rest[sample]])
-            factor = target[rest].sum() / (proxy[rest].sum() or np.inf)
-            by_method = model.predict(table(out)).clip(0), factor * proxy[out], proxy[out]
-            name = city.streets.ids[segments[out[0]]]
-            rows += [
-                (name, method, len(out), *_errors(estimates, target[out]))
-                for method, estimates in zip(METHODS, by_method, strict=True)
-            ]
+            out, rest = pairs.where(location == fold), pairs.where(location != fold)
+            for method, correction in CORRECTIONS.items():
+                errors = _errors(correction(proxy, rest)(out.segments, out.times), out.true)
+                rows.append((city.streets.ids[out.segments[0]], method, len(out.true), *errors))
             advance(1)
     results = pd.DataFrame(rows, columns=["segment_id", "method", "pairs", "mae", "rmse", "mape"])
-    return Debiasing(city, results, notes)
+    best = str(results.groupby("method", sort=False)["mae"].mean().idxmin())
+    return Debiasing(city, results, best, pairs.factor, _volumes(proxy, pairs, best), notes)
+
+
+def _pairs(city: City, truth: Any, seed: int) -> tuple[Pairs, list[str]]:
+    true, notes = _aligned(city, truth)
+    cells = np.nonzero(~np.isnan(true) & ~np.isnan(city.counts))
+    size = len(cells[0])
+    if unmatched := int((~np.isnan(true)).sum()) - size:
+        notes.append(f"{plural(unmatched, 'true count')} had no proxy count beside them, and were left out.")
+    if size > MAX_TRAINING_ROWS:
+        notes.append(
+            f"XGBoost learned from {MAX_TRAINING_ROWS:,} of the {size:,} pairs, and was scored on all."
+        )
+    sampled = np.random.default_rng(seed).permutation(size) < MAX_TRAINING_ROWS
+    return Pairs(
+        cells[0], cells[1], city.counts[cells].astype(float), true[cells].astype(float), sampled
+    ), notes
+
+
+def _volumes(proxy: Proxy, pairs: Pairs, method: str) -> pd.DataFrame:
+    streets, process = proxy.city.streets, belief_of(proxy, pairs)
+    rows = np.arange(len(streets))
+    logs, variance = process.predict(rows, spread=True)
+    half, measured = Z_80 * process.interval_scale * np.sqrt(variance), np.isin(rows, pairs.segments)
+    band = {"calibrated": logs, "low": logs - half, "high": logs + half}
+    table = pd.DataFrame(
+        {"segment_id": streets.ids, "proxy": proxy.means, "scaled": pairs.factor * proxy.means}
+    )
+    table = table.assign(**{name: process.volumes_of(each) * ~streets.closed for name, each in band.items()})
+    volume, others = table["calibrated"].to_numpy(copy=True), np.flatnonzero(proxy.city.counted & ~measured)
+    volume[others] = _means(CORRECTIONS[method](proxy, pairs), proxy.city, others)
+    return table.assign(volume=volume, measured=measured).round(2)
+
+
+def _means(estimator: Estimator, city: City, rows: IntArray) -> FloatArray:
+    """Of each segment's estimates, over the times at which it has a proxy."""
+    means, size = np.zeros(len(rows)), max(1, _CELLS_AT_ONCE // city.streets.time_steps)
+    for start in range(0, len(rows), size):
+        some = rows[start : start + size]
+        site, times = np.nonzero(~np.isnan(city.counts[some]))
+        means[start : start + size] = np.bincount(site, estimator(some[site], times)) / np.bincount(site)
+    return means
 
 
 def _errors(estimates: FloatArray, true: FloatArray) -> tuple[float, float, float]:

@@ -36,9 +36,23 @@ def test_a_fold_is_plain_xgboost_and_plain_scaling_on_the_other_locations():
 
 def test_the_sentence_says_whether_the_correction_beats_scaling(town):
     rows = range(0, 120, 8)
-    assert "does not beat simply" in debias_answer(debias(town, truth_of(town, rows, lambda _, x: 7 * x)))
+    answer = debias_answer(debias(town, truth_of(town, rows, lambda _, x: 7 * x)))
+    assert answer.startswith("Use scaled")
+    assert "does not beat simply" in answer
     at_night = np.where(np.arange(24) < 6, 5000, 0)
-    assert "correction beats" in debias_answer(debias(town, truth_of(town, rows, lambda _, x: x + at_night)))
+    answer = debias_answer(debias(town, truth_of(town, rows, lambda _, x: x + at_night)))
+    assert answer.startswith("Use corrected")
+    assert "Corrected beats" in answer
+
+
+def test_volumes_follow_a_bias_by_place_that_one_factor_misses(town):
+    east = town.streets.positions[:, 0]
+    bias = 3 * np.exp((east - east.mean()) / east.std() / 2)
+    found = debias(town, truth_of(town, range(0, 120, 8), lambda row, x: bias[row] * x))
+    true, volumes = bias * np.nanmean(town.counts, axis=1), found.volumes
+    assert found.recommended == "calibrated"
+    assert (volumes["volume"] - true).abs().mean() < 0.75 * (volumes["scaled"] - true).abs().mean()
+    assert volumes["volume"][volumes["measured"]].tolist() == pytest.approx(true[::8], rel=0.01)
 
 
 def test_a_days_total_is_not_paired_with_an_hour(town):
@@ -57,4 +71,7 @@ def test_the_command_writes_each_fold_and_needs_three(run, town, tmp_path):
     assert "simply scaling the proxy: over 4 locations" in run(*arguments).out
     results = pd.read_csv(tmp_path / "out/results.csv")
     assert results.query("method == 'scaled'")["mae"].tolist() == [0] * 4
+    volumes = pd.read_csv(tmp_path / "out/volumes.csv")
+    assert volumes["volume"].tolist() == pytest.approx(3 * np.nanmean(town.counts, axis=1), abs=0.02)
+    assert "--overwrite" in run(*arguments).err
     assert "simply scaling the proxy" in (tmp_path / "out/report.html").read_text()
