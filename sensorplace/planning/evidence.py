@@ -12,7 +12,6 @@ from sensorplace.arrays import FloatArray
 from sensorplace.cities import City, Streets
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
-from sensorplace.interpolation.prior.drift import SHIPPED_DRIFT
 from sensorplace.interpolation.prior.fitted import PriorModel
 from sensorplace.interpolation.prior.model import Prior
 from sensorplace.interpolation.prior.temporal import TemporalProfile
@@ -130,7 +129,7 @@ def in_year(
     streets, borrowed = city.streets, prior.calendar_of(city.streets).copy()
     if streets.lonlat[:, 1].mean() < 0:  # the borrowed months are those of a northern city
         borrowed[MONTH] = 0
-    annual = annual_averages(counts, int(year), borrowed, VARIATION[streets.mode], SHIPPED_DRIFT, factors)
+    annual = annual_averages(counts, int(year), borrowed, VARIATION[streets.mode], prior.drift, factors)
 
     if len(cities) > 1:
         outages = pd.concat([each.outages for each in cities if len(each.outages)] or [city.outages])

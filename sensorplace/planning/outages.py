@@ -96,17 +96,18 @@ def _dead(
     """
     busiest = pd.Series(means).groupby(segments).transform("max").to_numpy()
     low = means <= NOTHING_SHARE * np.maximum(busiest, np.median(means[means > 0]) if means.any() else 0)
+    streets, exposure, kernel = city.streets, np.ones(len(means)), prior.kernel(city.streets)
     if low.all() or not low.any():
         return np.zeros(len(means), bool)
-    streets, exposure = city.streets, np.ones(len(means))
+    quieter = np.median(kernel.expected[segments[~low]]) - kernel.expected[segments]
+    common = low.sum() >= max(FEWEST_SENSORS, COMMON_SHARE * len(low)) and quieter[low].mean() > _QUIETER
+    if common and not (low := low & ((quieter <= 0) | (busiest > 0))).any():
+        return low
     if seen is not None and streets.time_steps > 1:
         readings = Readings.of(city, np.unique(segments[~low]))
         factors = fit_temporal_profile(readings, prior.calendar_of(streets)).factors
         exposure = np.array([factors[each].mean() for each in seen])
-    kernel, volumes = (
-        prior.kernel(streets),
-        pd.Series((means / exposure)[~low]).groupby(segments[~low]).mean(),
-    )
+    volumes = pd.Series((means / exposure)[~low]).groupby(segments[~low]).mean()
     sensors = volumes.index.to_numpy()
     process = GaussianProcess(kernel, streets.positions, sensors, volumes.to_numpy(), np.zeros(len(sensors)))
     logs, variance = process.predict(segments[low], spread=True)
@@ -114,11 +115,12 @@ def _dead(
     scores = (np.log(means[low] / exposure[low] + process.floor) - logs) / np.sqrt(variance + _LEAST_VARIANCE)
 
     dead = (means[low] <= NOTHING_SHARE * expected) & (scores < -DEAD_SCORE)
-    if np.median(scores) >= -DEAD_SCORE:  # most zeros here are believable, so only a busy street's is not
-        dead &= (scores < -DEAD_SCORE_AMONG_ZEROS) & (expected > volumes.median() * exposure[low])
-    usual, own = np.median(kernel.expected[sensors]), kernel.expected[segments[low]]
-    if low.sum() >= max(FEWEST_SENSORS, COMMON_SHARE * len(low)) and own.mean() < usual - _QUIETER:
-        dead &= (own >= usual) | np.isin(segments[low], sensors)
+    if (
+        common or np.median(scores) >= -DEAD_SCORE
+    ):  # most zeros here are believable, so only a busy street's is not
+        dead &= (scores < -DEAD_SCORE_AMONG_ZEROS) & (
+            expected > volumes[volumes > 0].median() * exposure[low]
+        )
     return np.isin(np.arange(len(means)), np.flatnonzero(low)[dead])
 
 

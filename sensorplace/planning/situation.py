@@ -180,8 +180,8 @@ def _usual_days(cities: Sequence[City]) -> float | None:
 
 
 def _motorways(city: City) -> BoolArray:
-    """None where they are most of the network: its owner has counters that suit them."""
-    streets = city.streets
-    classes = streets.roads["road_class"].isin(["motorway", "motorway_link", "trunk_link"]).to_numpy()
-    barred = classes & ~streets.closed & (streets.mode == "motor")
+    """With all ramps. None where they are most of the network: its owner has counters that suit them."""
+    streets, roads = city.streets, city.streets.roads[["road_class", "name"]].astype("string").fillna("")
+    found = roads["road_class"].str.fullmatch("motorway|.*_link") | roads["name"].str.contains(r"\bRamp$")
+    barred = found.to_numpy(bool) & ~streets.closed & (streets.mode == "motor")
     return np.asarray(barred & (2 * barred.sum() < (~streets.closed).sum()))

@@ -25,9 +25,8 @@ def city_of(ways, **settings):
     """From (name, oneway, corners in units of about 100 m), near where longitudes have exponents."""
     names, oneway, lines = zip(*ways, strict=True)
     shapes = [shapely.LineString(np.array(line) * [0.0014, 0.0009] + [-0.00065, 51.5]) for line in lines]
-    return load_city(
-        gpd.GeoDataFrame({"name": names, "oneway": oneway}, geometry=shapes, crs=4326), **settings
-    )
+    columns = {"segment_id": range(len(ways)), "name": names, "oneway": oneway}
+    return load_city(gpd.GeoDataFrame(columns, geometry=shapes, crs=4326), **settings)
 
 
 def row_of(city, segment):
@@ -64,7 +63,7 @@ def upright(name, x):
             ("No. 1", "No. 2", "eastbound and westbound"),
         ),
         (
-            [("High", "no", [(0, 0), (1, 1)]), ("High", "no", [(1, 1), (0, 0)]), upright("West", 0)],
+            [("High", "yes", [(0, 0), (1, 1)]), ("High", "yes", [(1, 1), (0, 0)]), upright("West", 0)],
             ("West", "", "north-eastbound only (segment 1 is the other direction)"),
         ),
         ([("Ring", "yes", [(0, 0), (0, 1), (3, 1), (3, 0.5), (0, 0)])], ("", "", "eastbound only")),

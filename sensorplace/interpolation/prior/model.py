@@ -15,6 +15,7 @@ from sensorplace.cities import Streets
 from sensorplace.cities.streets import MODES
 from sensorplace.errors import InputError
 from sensorplace.interpolation.prior.covariance import Kernel
+from sensorplace.interpolation.prior.drift import SHIPPED_DRIFT, Drift
 from sensorplace.interpolation.prior.features import FEATURES, LAYOUTS, feature_matrix, layout_of
 from sensorplace.interpolation.prior.fitted import PriorModel
 from sensorplace.interpolation.prior.kernels import KERNELS, Inputs
@@ -52,6 +53,7 @@ class Prior:
     name: str = "prior"
     proxy: ProxySettings | None = None  # None if it learned from no proxy: the built-in settings then serve
     proxy_cities: Sequence[Mapping[str, Any]] = ()  # those that `proxy` was learned from
+    drift: Drift = SHIPPED_DRIFT  # how counts age. No file stores it: few cities have the years to learn it
 
     def kernel(self, streets: Streets) -> Kernel:
         """The belief before any count: from the street file and, if there is one, the proxy."""
