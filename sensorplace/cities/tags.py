@@ -114,8 +114,8 @@ def is_ours(name: str, value: object) -> bool:
     return pd.notna(parsed) and (name != "road_class" or is_known_class(parsed))
 
 
-def is_closed(tags: Mapping[str, str], mode: str | None) -> bool:
-    """Whether a way is closed to a mode, or to all. A merged way is closed only where all its parts are.
+def is_closed(tags: Mapping[str, str], mode: str) -> bool:
+    """Whether a way is closed to a mode. A merged way is closed only where all its parts are.
 
     >>> [is_closed({"highway": "footway", "bicycle": "yes"}, mode) for mode in ("motor", "bicycle")]
     [True, False]
@@ -123,8 +123,6 @@ def is_closed(tags: Mapping[str, str], mode: str | None) -> bool:
     own = set(items_of(tags.get("highway")))
     if own and all(each in _NOT_PUBLIC or _NO_STREET.search(each) for each in own):
         return True
-    if mode is None:
-        return False
     classes, keys = _CLOSED[mode]
     for key in keys:
         if (access := set(items_of(tags.get(key)))) and access <= _BARRED:

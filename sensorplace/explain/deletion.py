@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import City, Split
@@ -16,6 +15,7 @@ from sensorplace.explain.noise import pooled
 from sensorplace.interpolation import Evaluator, Interpolator, make_interpolator
 from sensorplace.interpolation.interpolators import PRESETS
 from sensorplace.interpolation.prior.model import shipped_prior
+from sensorplace.processes import one_thread
 from sensorplace.progress import progress
 
 BLANKED = 3  # features at each end of the ranking
@@ -38,7 +38,7 @@ def deletion_check(
     ends = {"none": [], "top": ranking[:count], "bottom": ranking[-count:]}
     rng, logs = np.random.default_rng(seed), np.zeros((DRAWS, len(ends)))
     overtaken: dict[str, list[float]] = {name: [] for name in ends}
-    with threadpool_limits(1), progress("Blanking features", logs.size) as advance:
+    with one_thread(), progress("Blanking features", logs.size) as advance:
         for draw in range(DRAWS):
             counted, split = _simulated(city, budget, rng) if parts is None else (city, parts)
             some = rng.permutation(split.train)[: max(budget, int(DRAWN_SHARE * len(split.train)))]

@@ -128,7 +128,6 @@ def load_counted(
     Args:
         counts: a file, several, or a data frame, in place of the city's own.
         mode: by default the city file's, or else the one that the counts name.
-        dated: the dates of `counts` must make time steps.
         proxy: as in `load_city`.
         **keys: those of [counts] in a city file, and `id_column` as --id-column.
     """
@@ -143,7 +142,7 @@ def load_counted(
     with recording_inputs() as files:
         opened = open_counts(count_source(counts, keys), Log())
         city = _load(source, settings, files, opened)
-        layout = settled(opened, Roads.of(city), city.streets.mode, id_column=id_column, dated=dated)
+        layout = settled(opened, Roads.of(city), city.streets.mode, id_column=id_column)
         return recounted(city, layout, files)
 
 

@@ -57,7 +57,7 @@ def write_routed_city(city: City, routed: RoutedTrips, folder: Path) -> None:
             for name, each in streets.feature_sets.items()
             if each and name != "all"
         ),
-        '\n[counts]\nfile = "counts.parquet"\nid = "segment_id"\nvalue = "count"',
+        '\n[counts]\nfile = "counts.parquet"\nid = "segment_id"\nvalue = "count"\ndrop_zero_runs = false',
         *(['time = "time"'] if routed.times is not None else []),
     ]
     area = streets.area if streets.area.area > 0 else streets.area.buffer(1)

@@ -68,6 +68,10 @@ class Grid:
         """The counts by segment that --counts makes of these lines. The city stays in `city`."""
         return self.by_id(load_counted(self.streets, self.table(*lines), **keys))
 
+    def filed(self, *lines, mode=None, **keys):
+        """The same, as the counts of a city file."""
+        return self.by_id(load_city(self.streets, mode=mode, counts={"file": self.table(*lines)} | keys))
+
     def by_id(self, city):
         self.city, self.notes = city, " ".join(city.notes)
         return {

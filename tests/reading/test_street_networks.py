@@ -106,6 +106,12 @@ def test_edges_with_counts_of_their_own_stay_as_directions():
     assert (list(city.counts[:, 0]), set(city.streets.directions)) == (list(edges["n"]), {1})
 
 
+def test_the_counts_of_a_streets_two_links_are_added(tmp_path):
+    counts = pd.DataFrame({"link_id": ["0", "1", "-1", "2", "-2"], "count": [50, 300, 400, 90, 10]})
+    city = load_counted(gmns(tmp_path), counts)
+    assert list(city.counts[city.counted, 0]) == [50, 700, 100]
+
+
 def test_a_count_of_both_directions_is_counted_once_whether_or_not_the_edges_stay():
     site = gpd.GeoDataFrame(
         {"count": [1000]}, geometry=[shapely.Point(CORNER + np.array([300, 3]))], crs=32632

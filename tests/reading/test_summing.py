@@ -170,6 +170,7 @@ def test_days_beside_a_count_are_asked_about(grid):
     assert grid.read(*lines, duration="days") == {"h00": 240, "h01": 240}
 
 
-def test_a_year_asks_which_of_several_dates_is_meant(grid):
-    with pytest.raises(InputError, match=r'"laid", "lifted".*--time-column'):
-        grid.read("segment_id,laid,lifted,count", "h00,2024-03-13,2024-03-14,100", dated=True)
+def test_dates_under_unknown_headers_are_named_and_not_used(grid):
+    grid.read("segment_id,laid,lifted,count", "h00,2024-03-13,2024-03-14,100")
+    assert '"laid", "lifted", which were not used. Name the day of counting with --time-column' in grid.notes
+    assert grid.city.counters.periods is None

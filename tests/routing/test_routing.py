@@ -81,7 +81,7 @@ def test_a_trip_prefers_the_main_road_under_the_same_limit():
 
 
 def test_of_two_records_for_a_street_a_trip_takes_the_one_drawn_its_way():
-    city = city_of([ROW[0], ROW[0][::-1]])
+    city = city_of([ROW[0], ROW[0][::-1]], segment_id=["there", "back"])
     trips = trips_of([ROW[0], ROW[0][::-1], ROW[0][::-1]])
     assert route_trips(city, trips, columns=METRES).counts.tolist() == [[1], [2]]
 

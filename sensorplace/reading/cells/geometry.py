@@ -63,12 +63,12 @@ def geometry_columns(table: Table) -> list[str] | None:
     for axes in ((LONGITUDES, LATITUDES), (_XS, _YS)):
         x, y = (_only(table, each) for each in axes)
         if x and y and x != y:  # x and y say nothing of their CRS, and a portal's column does
-            whole = _in_degrees(table) if axes[0] is _XS and not source.crs else None
+            whole = whole_place_column(table) if axes[0] is _XS and not source.crs else None
             return [whole] if whole else [x, y]
-    return [whole] if (whole := _in_degrees(table)) else None
+    return [whole] if (whole := whole_place_column(table)) else None
 
 
-def _in_degrees(table: Table) -> str | None:
+def whole_place_column(table: Table) -> str | None:
     """The column in which an open data portal gives each place whole: as GeoJSON, or as "lat, lon"."""
     named = [x for x in single(table.rows) if _WHOLE_PLACES.fullmatch(_letters(x))]
     for name in sorted(named, key=lambda name: "shape" not in plain(name)):
@@ -118,7 +118,7 @@ def geometry_of(table: Table) -> gpd.GeoSeries:
         codes, cells = distinct(table.rows[columns[0]])
         whole = [_whole_place(cell, columns[0]) for cell in cells]
         if any(new is not old for new, old in zip(whole, cells, strict=True)) or (
-            not source.wkt and columns[0] == _in_degrees(table)
+            not source.wkt and columns[0] == whole_place_column(table)
         ):
             cells, crs = whole, crs or 4326
         shapes = shapes_of([*cells, None])[codes]

@@ -1,6 +1,7 @@
 """Numbers as people write them. The decimal mark is decided for a whole column, never cell by cell."""
 
 import decimal
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -13,6 +14,7 @@ from sensorplace.reading.files.table import Table, distinct
 
 _OTHER = {".": ",", ",": "."}
 _ACCOUNTING_NEGATIVE = r"^\(([0-9., ]+)\)$|^([0-9., ]+)-$"  # (4) and 4-
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")  # leaves no doubt, as 1.234 would
 _HINT_ROWS = 1000  # whose other columns may show the decimal mark
 
 
@@ -22,6 +24,8 @@ def read_numbers(table: Table, column: pd.Series, thousands: bool = True) -> Flo
         values = column.to_numpy(float, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     codes, cells = distinct(column)
+    if table.source.decimal != "," and set(map(type, cells)) == {str} and all(map(_PLAIN.fullmatch, cells)):
+        return np.append(np.array(cells, dtype=float), np.nan)[codes]
     read = _readings(cells)
     mark: str | None = table.source.decimal
     doubtful = np.abs(read["."] - read[","]) > 0

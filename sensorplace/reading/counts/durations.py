@@ -178,7 +178,7 @@ def in_one_unit(
             (x for x in USUAL_MINUTES if not (x % lengths).any()), DAY
         )
     how = "summed" if timed else "scaled, whatever their time of day,"
-    listed = f"{', '.join(f'{x:g}' for x in lengths[:-1][:8])} and {lengths[-1]:g}"
+    listed = " and ".join(filter(None, [", ".join(f"{x:g}" for x in lengths[:-1][:8]), f"{lengths[-1]:g}"]))
     remedy = source.remedy("interval_minutes if all are equally long,", "") if timed else ""
     text = f"{table.name}: counts of {listed} minutes were {how} to one unit: {unit_of(whole)}. {remedy}"
     table.log.count("mixed_lengths", len(lengths), text.strip())

@@ -134,7 +134,7 @@ def _by_leg(piece: Table, source: CountSource, turning: bool) -> Table:
 
     def leg(label: str) -> float:
         travel = about([str(source.leg)], "direction") and "approach" not in header_words(str(source.leg))
-        return (leg_in(label) + 180 * bool(travel and not direction_in(label))) % 360
+        return (leg_in(label) + 180 * bool(turning and travel and not direction_in(label))) % 360
 
     rows, turns = piece.rows, source.turn or HEADER
     if source.leg:

@@ -5,7 +5,6 @@ A stream is one lane and direction of one site. `cells` are readings with their 
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fclusterdata
 
 from sensorplace.arrays import BoolArray, IntArray
 from sensorplace.reading.counts.cleaning import grouped, repeat_a_total, usual_of
@@ -36,6 +35,11 @@ def streams_of(places: pd.DataFrame, source: CountSource) -> tuple[IntArray, pd.
         places = places if places["leg"].notna().any() else places.assign(**dict.fromkeys(apart, ""))
     elif source.merge:
         places = places.assign(site=_cross_sections(places))
+    elif places["part"].nunique() > 1 and places["leg"].isna().all():  # each class may have its own counter
+        pooled = places.assign(site=_cross_sections(places), own=places["site"])
+        rivals = pooled.groupby([*_STREAM, "part"])["own"].transform("nunique")
+        alone = rivals.groupby([pooled["segment"], pooled["site"]]).transform("max") == 1
+        places = places.assign(site=pooled["site"].where(alone, places["site"]))
     codes = places.groupby([*_STREAM, "part"], sort=False).ngroup().to_numpy(np.int32)
     return codes, places.drop_duplicates([*_STREAM, "part"]).reset_index(drop=True)
 
@@ -67,6 +71,8 @@ def with_parts_added(readings: pd.DataFrame, streams: pd.DataFrame, table: Table
 
 def _cross_sections(places: pd.DataFrame) -> pd.Series:
     """Sites stay apart if they stand apart or, without coordinates, have lanes or directions of their own."""
+    from scipy.cluster.hierarchy import fclusterdata
+
     parts = (places["direction"] + "\x1f" + places["lane"]).groupby([places["segment"], places["site"]])
     sites = places["site"].where(places["x"].notna() | (parts.transform("nunique") > 1), "")
     placed = places[places["x"].notna() & (places["segment"] >= 0)]

@@ -61,7 +61,7 @@ def by_counter_and_step(
         raise Question(f"{table.name}: {text}", "unit", source.value, ["per hour", ""])
     if is_rate(source) and not source.resample and not source.totals:
         minutes[:] = stated if stated > 0 else source.interval_minutes or np.nan
-    if (minutes > minutes.min()).any():
+    if (minutes > minutes.min()).any() or (source.end_date and minutes[0] > DAY):
         readings, whole = in_one_unit(readings, minutes, table, source)
         return *by_counter(readings, streams, two_way, table), whole
     readings, counters = by_counter(readings, streams, two_way, table)

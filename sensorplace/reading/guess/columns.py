@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -13,10 +14,19 @@ from sensorplace.reading.cells.geometry import geometry_columns
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.features.columns import is_numeric
 from sensorplace.reading.files.table import Table, distinct, row_hashes, single
-from sensorplace.reading.guess.names import ID_ENDINGS, about, has, header_words, is_id_name, known, named
+from sensorplace.reading.guess.names import (
+    ID_ENDINGS,
+    about,
+    has,
+    header_words,
+    is_id_name,
+    known,
+    matching,
+    named,
+)
 from sensorplace.reading.guess.time_columns import usual_time_columns, year_column
 from sensorplace.reading.matching.spelling import bearings, movement_in, without_direction
-from sensorplace.reading.sources import Source
+from sensorplace.reading.sources import CountSource, Source
 
 SAMPLE_ROWS = 5000
 _YEAR = re.compile(r"(19|20)\d\d")
@@ -191,3 +201,14 @@ def site_columns(table: Table, source: Source, place: Sequence[str] = ()) -> dic
 def _are_directions(labels: list[str]) -> bool:
     pointing = ~np.isnan(list(bearings(labels).values())) | [bool(named([x], "way")) for x in labels]
     return len(labels) > 1 and bool(pointing.all()) and any(map(str.isalpha, "".join(labels)))
+
+
+def unused_columns(source: CountSource, head: Table) -> list[str]:
+    taken = {*map(head.find, source.used()), *(geometry_columns(head) or []), "geometry"}
+    taken |= set(matching(head.rows, [*source.ignore, *source.features]))
+    return [x for x in single(head.rows) if x not in taken]
+
+
+def filled(source: CountSource, **keys: Any) -> CountSource:
+    """`source` with those of the keys that it leaves open."""
+    return replace(source, **{key: x for key, x in keys.items() if x and getattr(source, key) is None})

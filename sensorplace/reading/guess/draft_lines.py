@@ -1,7 +1,5 @@
 """The lines of a draft that say what columns mean. What is not clear stays behind a #."""
 
-from collections.abc import Sequence
-
 from sensorplace.cities.features import SHARED_FEATURES
 from sensorplace.cities.tags import USUAL_COLUMNS, is_ours, items_of
 from sensorplace.reading.cells.geometry import geometry_columns
@@ -10,12 +8,13 @@ from sensorplace.reading.cityfile import toml_line
 from sensorplace.reading.files.table import Table, mapped, plain
 from sensorplace.reading.guess.columns import (
     count_columns,
-    direction_columns,
     is_daily,
+    mode_in,
     number_columns,
-    wide_keys,
+    unused_columns,
 )
-from sensorplace.reading.guess.names import VALUES, has, header_words, is_id_name, words
+from sensorplace.reading.guess.names import VALUES, is_id_name, words
+from sensorplace.reading.sources import CountSource
 from sensorplace.reading.streets.tagging import closed_ways, road_columns, with_geofabrik_codes
 from sensorplace.words import examples
 
@@ -23,9 +22,7 @@ MOST_VALUES = 30  # a column with more is no list of classes
 OPEN_VALUE = '# value = "..."'
 
 
-def mode_line(streets: Table, counts: Sequence[str]) -> str:
-    spelled = {word for header in counts for word in header_words(header)}
-    mode = next((mode for mode in ("bicycle", "pedestrian") if has(spelled, mode)), "motor")
+def mode_line(streets: Table, mode: str) -> str:
     line = toml_line("mode", mode, 'guess: "motor", "bicycle" or "pedestrian"')
     matters = mode != "motor" or closed_ways(streets, {}, {}, mode).any()
     return line if matters else f"# {line.replace('guess: ', '')}"
@@ -65,22 +62,15 @@ def _own_words(table: Table, name: str, header: str) -> list[str]:
     return lines
 
 
-def value_lines(table: Table, taken: Sequence[str | None], dated: bool) -> list[str]:
-    """The column of counts where its name leaves no doubt, and otherwise the candidates."""
-    if parts := direction_columns(table, taken):
-        return [toml_line("directions", parts, "guess: these columns are added, unless one is their total")]
-    found = count_columns(table, taken)
+def open_value(table: Table, source: CountSource, mode: str, certainly: bool = False) -> list[str]:
+    """A line that lists the candidates for the column of counts, if the names leave a doubt."""
+    taken = set(table.rows) - set(unused_columns(source, table))
+    found = [] if source.wide else count_columns(table, taken, mode)
+    # A plain "count" beside AADT may count the days.
+    daily = [x for x in count_columns(table, [*taken, *found]) if is_daily(x)] if found else []
+    if not (certainly or (daily and not is_daily(found[0]) and mode_in(found[0]) in (None, "motor"))):
+        return []
     numbers = [x for x in number_columns(table, taken) if not is_id_name(x)]
-    if found and not is_daily(found[0]):  # a plain "count" beside AADT may count the days
-        found += [x for x in count_columns(table, [*taken, *found]) if is_daily(x)]
-    if len(found) == 1:
-        rest = examples((x for x in numbers if x != found[0]), 8)
-        return [toml_line("value", found[0], f"guess; other columns of numbers: {rest}" if rest else "guess")]
-    if not found and (wide := wide_keys(table, taken, dated)):
-        return [
-            toml_line(key, value, "guess: a column for each time" if key == "wide" else "")
-            for key, value in wide.items()
-        ]
     candidates = examples(dict.fromkeys([*found, *numbers]), 20)
     return [
         f"{OPEN_VALUE}  # " + (f"open. Candidates: {candidates}" if candidates else "no column holds numbers")

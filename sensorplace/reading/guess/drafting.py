@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sensorplace.errors import InputError
@@ -9,14 +10,25 @@ from sensorplace.reading.cells.geometry import geometry_columns, geometry_of
 from sensorplace.reading.cityfile import FORMAT_VERSION, toml_line
 from sensorplace.reading.files.layers import layer_names
 from sensorplace.reading.files.table import plain
-from sensorplace.reading.guess.columns import count_columns, repeats_sites, site_columns, time_keys
-from sensorplace.reading.guess.draft_lines import feature_lines, mode_line, value_lines
+from sensorplace.reading.guess.columns import mode_in, repeats_sites, time_keys, unused_columns
+from sensorplace.reading.guess.draft_lines import feature_lines, mode_line, open_value
+from sensorplace.reading.guess.layout import guessed_keys
+from sensorplace.reading.guess.modes import mode_said
 from sensorplace.reading.guess.raw_files import RawFiles, Roles, guess_roles
+from sensorplace.reading.guess.roles import with_roles, with_value
+from sensorplace.reading.sources import CountSource
 from sensorplace.words import examples
 
 _MERGE_REMARKS = {
     "sum": "guess: rows that share an ID are lanes or directions of one site",
     "first": "guess: a site's rows are its lanes, and each repeats its total",
+}
+_REMARKS = {
+    "directions": "guess: these columns are added, unless one is their total",
+    "wide": "guess: there is a column for each",
+    "modes": "guess: only the rows of the mode are read",
+    "time_steps": "guess: each site has one count, and these columns say when",
+    "vehicles": "guess: each row is one vehicle",
 }
 
 
@@ -24,12 +36,13 @@ def draft_city_file(files: Sequence[str], folder: Path, mode: str | None = None)
     """The text of a city.toml that is to stand in `folder`."""
     roles = guess_roles(files)
     streets, own_id, links = roles.streets, roles.own_id, roles.links
-    counted = [streets.paths[0].stem] if roles.across else count_columns(roles.counts.table)
+    said = mode_in(streets.paths[0].stem) if roles.across else None
+    said = said or mode_said(roles.counts.table, CountSource(), roles.counts is streets) or "motor"
     lines = [
         "# A draft. Check each line marked `guess`, then run: sensorplace check city.toml",
         f"format_version = {FORMAT_VERSION}",
         toml_line("name", streets.paths[0].resolve().parent.name or "My city", "guess"),
-        toml_line("mode", mode) if mode else mode_line(streets.table, counted),
+        toml_line("mode", mode) if mode else mode_line(streets.table, said),
         *_section("[segments]", streets, folder),
         toml_line("id", own_id, "guess")
         if own_id
@@ -42,7 +55,7 @@ def draft_city_file(files: Sequence[str], folder: Path, mode: str | None = None)
     lines += feature_lines(streets.table, own_id)
     if roles.sites:
         lines += [*_section("[sites]", roles.sites, folder), toml_line("id", links[roles.counts][0], "guess")]
-    lines += _count_lines(roles, folder)
+    lines += _count_lines(roles, folder, mode or said)
     for raw in roles.spare:
         keys = time_keys(raw.table, True) | ({"id": links[raw][1]} if raw in links else {})
         block = _section("[[feature_tables]]", raw, folder) + [toml_line(*pair) for pair in keys.items()]
@@ -76,31 +89,37 @@ def _section(title: str, raw: RawFiles, folder: Path) -> list[str]:
     return lines
 
 
-def _count_lines(roles: Roles, folder: Path) -> list[str]:
-    counts, streets, across = roles.counts, roles.streets, roles.across
-    table, own = counts.table, counts is streets
+def _count_lines(roles: Roles, folder: Path, mode: str) -> list[str]:
+    """The same settings that reading would fill in, each as a guess."""
+    counts, streets, own = roles.counts, roles.streets, roles.counts is roles.streets
     link = roles.own_id if own else roles.links[counts][1] if counts in roles.links else None
-    place = [link] if link else geometry_columns(table)
-    parts = site_columns(table, table.source, place or [])
-    repeated = across or len(counts.paths) > 1 or repeats_sites(table, place, parts.values())
-    keys = time_keys(table, repeated) if repeated or counts.dimension < 0 else {}
-    taken = [link, *keys.values(), *parts.values()]
-    wide = toml_line("wide", "segments", "guess: a column for each segment")
-    values = [wide] if across else value_lines(table, taken, bool(keys))
-    if own and values[0].startswith("#"):
+    head = replace(counts.table, files=tuple(map(str, counts.paths)))
+    given = CountSource(section="[counts]", id=link if own else None, site="" if own else None)
+    source = replace(given, id=link, wide="segments" if roles.across else None)
+    values: list[str] = []
+    try:
+        # A file of sites with a row for each time or direction is a table of counts, more than of streets.
+        alone = own and not repeats_sites(head, [link] if link else geometry_columns(head), [])
+        source = with_roles(source, head, mode, alone, linked=own or bool(link and not roles.sites))
+        if own and link and roles.merge == "first":
+            source = replace(source, direction=None, lane=None)
+        if not (values := open_value(head, source, mode)):
+            source = with_value(source, head, mode, alone)
+    except InputError:  # loading the draft says why
+        values = open_value(head, source, mode, certainly=True)
+    if own and values:
         hint = "# No column is clearly that of the counts. If one is, take the # off these lines."
         return ["", hint, "# [counts]", *values]
     lines = ["", "[counts]"] if own else _section("[counts]", counts, folder)
-    if not (own or link or across or counts.dimension >= 0):
+    if not (own or link or roles.across or counts.dimension >= 0):
         lines.append('# id = "..."  # open: its column that holds the id under [segments]')
     elif link and plain(link) == "segment id" and not streets.table.find("segment_id"):
         lines.append("# Are these the row numbers of a plan? Then remove id under [segments].")
-    keys = ({"id": link} if link and not own else {}) | keys
-    lines += [
-        toml_line(key, name, "guess")
-        for key, name in (keys | {x: parts[x] for x in parts if x != "site"}).items()
-    ] + values
-    if set(keys) - {"id"}:
+    keys = guessed_keys(given, source)
+    lines += [toml_line(key, x, _REMARKS.get(key, "guess")) for key, x in keys.items()] + values
+    if not (own or source.wide) and (unused := unused_columns(source, head)):
+        lines.append(f"# Not used: {examples(unused, 40)}")
+    if source.timed:
         lines += [
             "# day_first = true  # where 03.04.2024 is 3 April",
             '# timezone = "Europe/Berlin"  # the city\'s, for the days when its clocks change',

@@ -11,11 +11,12 @@ from sensorplace.reading.cells.geometry import GEOMETRY_COLUMNS, geometry_column
 from sensorplace.reading.cells.ids import IdIndex, id_text
 from sensorplace.reading.files.opening import read_pieces
 from sensorplace.reading.files.table import Table, mapped, single
-from sensorplace.reading.guess.columns import SAMPLE_ROWS, count_columns, is_daily
+from sensorplace.reading.guess.columns import SAMPLE_ROWS, count_columns, is_daily, unused_columns
 from sensorplace.reading.guess.names import known, named
-from sensorplace.reading.guess.roles import USUAL_TIMES, unused_columns, with_roles, with_value
+from sensorplace.reading.guess.roles import with_roles, with_value
 from sensorplace.reading.guess.time_columns import date_columns
-from sensorplace.reading.matching.linking import Link, find_link, split_id_option
+from sensorplace.reading.guess.when import USUAL_TIMES
+from sensorplace.reading.matching.linking import Link, find_link, link_to, split_id_option
 from sensorplace.reading.matching.locating import X, Y, clue_columns, with_positions
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.notes import Log, Question
@@ -61,21 +62,18 @@ def settled(
     own: Link | None = None,
     sites: Table | None = None,
     id_column: str | None = None,
-    dated: bool = False,
 ) -> Layout:
     """Give each column its role, and say which were guessed and which are unused.
 
     Args:
         own: the link of a street file to its own rows.
         id_column: as --id-column.
-        dated: its dates must make time steps.
     """
     head, link = opened.head, own
     column, refers_to = split_id_option(id_column, head, roads)
     source = replace(
         opened.source, id=opened.source.id or column, refers_to=opened.source.refers_to or refers_to
     )
-    source = replace(source, time_steps=True) if dated else source
     if not len(head):
         raise InputError(f"{head.name}: there are no counts below the header. Export it again.")
     if not own:
@@ -98,7 +96,7 @@ def settled(
     if source.wide:
         unused = [x for x in unused if source.wide == "times" and not any(map(str.isdigit, x))]
     if not (own or source.time_columns() or source.wide):
-        _note_dates(head.with_rows(head.rows[unused]), dated)
+        _note_dates(head.with_rows(head.rows[unused]), False)
     _note_roles(opened.source, source, head, [] if own else unused)
     return Layout(source, head, opened.pieces, link, sites, positioned, tuple(unused), mode, bool(own))
 
@@ -116,15 +114,24 @@ def _with_place(
         site = source.id if source.site is None and not link else source.site  # its coordinates overruled it
         source = replace(source, id=link.column if link else None, site=site)
     headers = pd.Series(single(head.rows), dtype=object)
-    if not (source.id or source.value or source.wide) and (index.rows(headers) >= 0).sum() >= max(
-        2, len(headers) / 2
-    ):
+    unplaced = not (source.id or source.value or source.wide) and geometry_columns(head) is None
+    if unplaced and heads_columns(index, headers):
         source = replace(source, wide="segments")
+    elif (unplaced or source.wide == "segments") and sites is None and not heads_columns(index, headers):
+        names = (x for x in roads.columns if heads_columns(link_to(roads, "", x).index, headers, True))
+        if found := next(names, None):
+            source = replace(source, wide="segments", refers_to=source.refers_to or found)
     if source.wide == "segments" and sites is None:
         link = find_link(head.with_rows(headers.to_frame("header")), roads, "header", source.refers_to)
     if sites is not None and not (source.id or source.wide == "segments"):
         raise InputError(f"{head.name}: [counts] has no id. Set it to the column that names each site.")
     return source, link
+
+
+def heads_columns(index: IdIndex, headers: pd.Series, names_only: bool = False) -> bool:
+    """Whether enough headers are IDs for the table to have a column for each site."""
+    found = headers[index.rows(headers) >= 0]
+    return sum(not (names_only and x.isdigit()) for x in found) >= max(2, len(headers) / 3)
 
 
 def _numbering(head: Table, roads: Roads) -> str | None:

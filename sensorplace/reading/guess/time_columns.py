@@ -15,7 +15,8 @@ from sensorplace.reading.guess.names import about, has, header_words
 
 _NAMES = {
     "time": "time timestamp datetime date day datum fecha data dato tag jour dia giorno dag zeitstempel "
-    "zeitpunkt horodatage zeit dt ts week period surveyed counted when start from begin von beginn debut",
+    "zeitpunkt horodatage zeit dt ts week period surveyed counted taken when start from begin von beginn "
+    "debut",
     "hour": "hour time hr stunde uhrzeit zeit heure hora ora uur tijd tid time godzina hodina klokkeslett "
     "kello saat oraria hh h start from begin von beginn debut interval period slot",
     "minute": "minute minutes min minuto minuut minut mm mi",
@@ -28,7 +29,7 @@ _ENDS = {"end", "to", "until", "stop", "bis", "ende", "fin", "hasta", "fine", "e
 # Such dates tell of the record or the counter, and not of when traffic passed.
 BOOKKEEPING = re.compile(
     r"crea[tcz]|edit|updat|modif|actualiz|instal|export|publi|insert|erstell|nderung|betrieb"
-    r"|built|constr|\bopen|check|\b(maj|stand|load)\b"
+    r"|(up|down|travel ?|dwell ?)time|built|constr|\bopen|check|\b(maj|stand|load)\b"
 )
 _SAMPLE_CELLS, _GLANCE_CELLS = 200, 30  # distinct ones, of a column with a fitting name and of any other
 _LONG_NAME = 4  # letters; such a name counts inside a compound too, as in Messdatum

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.optimize import linear_sum_assignment
 
 from sensorplace.arrays import FloatArray
 from sensorplace.reading.matching.roads import Roads
@@ -62,6 +61,8 @@ def to_arms(places: pd.DataFrame, roads: Roads, max_distance: float) -> pd.DataF
 
     A junction's legs get different arms, with the least sum of angles between them.
     """
+    from scipy.optimize import linear_sum_assignment
+
     found = pd.DataFrame({"segment": -1, "partner": -1, "metres": np.inf, "doubts": NO_SEGMENT}, places.index)
     for xy, own in places.dropna(subset="leg").groupby(["x", "y"]):
         middle = junction_at(np.array(xy), roads, max_distance)

@@ -80,6 +80,7 @@ def link_to(roads: Roads, header: str, refers_to: str | None) -> Link:
     if not refers_to or refers_to == roads.id_column:
         return Link(header, roads.id_column, roads.index)
     ids = roads.texts(refers_to).iloc[np.argsort(roads.geometry.length.to_numpy(), kind="stable")].dropna()
+    ids = pd.concat([roads.reverse_ids(refers_to), ids])
     return Link(header, refers_to, IdIndex(list(ids), ids.index.to_numpy()))
 
 

@@ -11,17 +11,22 @@ from sensorplace.cities.streets import Streets
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.geometry import GEOMETRY_COLUMNS, geometry_columns, geometry_of, require_shapes
 from sensorplace.reading.files.opening import read_table
-from sensorplace.reading.files.table import Table, plain
+from sensorplace.reading.files.table import Table, mapped, plain
 from sensorplace.reading.guess.columns import site_columns
+from sensorplace.reading.guess.legs import with_legs
+from sensorplace.reading.guess.names import about, has, named, words
+from sensorplace.reading.matching.junctions import arms_at, junction_at
 from sensorplace.reading.matching.linking import Link, find_link, link_to, split_id_option
 from sensorplace.reading.matching.locating import X, Y, by_position, clue_columns
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.matching.snapping import metres_to_nearest, middles, too_far
+from sensorplace.reading.matching.spelling import leg_in
 from sensorplace.reading.notes import is_warning
-from sensorplace.reading.sources import SNAP_METRES, Source
+from sensorplace.reading.sources import SNAP_METRES, CountSource, Source
 from sensorplace.words import examples, plural, quoted
 
 ALONG_METRES = 3  # a line names the segments that run this close to it for most of their length
+CAMERA_METRES, ON_JUNCTION_METRES = 30, 3  # from a junction: for what is called a camera, and for any point
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,10 @@ def read_segment_list(
 ) -> SegmentList:
     """The segments that a table names by ID or, without such a column, by geometry.
 
-    A point is snapped as a count is, and of two segments that share a geometry names the first. A line
-    names the segments along it, and an area those whose midpoint is in it. An unknown ID is refused, and so
-    is a point more than `max_distance` metres from every segment. `id_column` is as --id-column.
+    A point is snapped as a count is, and of two segments that share a geometry names the first. One on a
+    junction names its arms. A line names the segments along it, and an area those whose midpoint is in it.
+    An unknown ID is refused, and so is a point more than `max_distance` metres from every segment.
+    `id_column` is as --id-column.
     """
     roads = Roads.of(city)
     table = read_table(Source(file=file, max_distance=max_distance), [*roads.id_headers, *GEOMETRY_COLUMNS])
@@ -112,7 +118,7 @@ def _by_geometry(
     segments, midpoints = np.asarray(streets.geometry), shapely.STRtree(shapely.points(streets.positions))
     xy = middles(places, streets.geometry.crs)
     metres = metres_to_nearest(xy, streets.geometry)
-    named, empty, points = dict[int, list[int]](), [], []
+    covered, empty, points = dict[int, list[int]](), [], []
     for at, shape in enumerate(places.to_crs(streets.geometry.crs)):
         if not np.isfinite(metres[at]):
             raise too_far(table, places, streets.geometry, at)
@@ -125,14 +131,14 @@ def _by_geometry(
             inside = shapely.length(shapely.intersection(segments[near], band))
             found = near[inside >= 0.9 * shapely.length(segments[near])]
         if len(found):
-            named[at] = sorted(found.tolist())
+            covered[at] = sorted(found.tolist())
         elif dimensions == 2:
             empty.append(at)
         elif metres[at] > table.source.max_distance:
             raise too_far(table, places, streets.geometry, at)
         else:
             points.append(at)
-    if empty and not (named or points) and metres.min() > 100_000:
+    if empty and not (covered or points) and metres.min() > 100_000:
         raise too_far(table, places, streets.geometry, empty[0])
     if empty:
         table.log.note(
@@ -141,12 +147,40 @@ def _by_geometry(
     distances, beside = dict[int, float](), []
     if points:
         columns = site_columns(table, table.source, ()) | clue_columns(table, roads)
-        sites = pd.DataFrame(table.rows.loc[places.index[points]]).assign(
-            **{X: xy[points, 0], Y: xy[points, 1]}
+        sites = pd.DataFrame(table.rows.loc[places.index[points]])
+        sites = table.with_rows(sites.assign(**{X: xy[points, 0], Y: xy[points, 1]}).set_axis(points))
+        for at, arms in _cameras(sites, columns, roads).items():
+            covered[at] = arms
+            distances |= dict.fromkeys(arms, float(metres[at]))
+        sites = sites.with_rows(sites.rows.drop(index=list(covered), errors="ignore"))
+        if leg := with_legs(CountSource(direction=""), sites).leg if len(sites) else None:
+            sites.rows[leg] = mapped(sites.rows[leg], lambda cell: leg_in(str(cell))).astype(float)
+            columns = {"leg": leg}
+        snapped = (
+            by_position(sites, columns, table, roads).places.set_axis(sites.rows.index)
+            if len(sites)
+            else None
         )
-        snapped = by_position(table.with_rows(sites), columns, table, roads).places.set_axis(points)
-        for at, site in snapped[snapped["segment"] >= 0].iterrows():
-            named[at] = [row := int(site["segment"])]
+        for at, site in () if snapped is None else snapped[snapped["segment"] >= 0].iterrows():
+            covered[at] = [row := int(site["segment"])]
             distances[row] = max(float(site["metres"]), distances.get(row, 0))
-        beside = snapped["partner"][snapped["partner"] >= 0].tolist()
-    return [row for at in sorted(named) for row in named[at]], distances, beside
+            beside += [int(site["partner"])] * bool(site["partner"] >= 0)
+    return [row for at in sorted(covered) for row in covered[at]], distances, beside
+
+
+def _cameras(sites: Table, clues: dict[str, str], roads: Roads) -> dict[int, list[int]]:
+    """By label, the arms of each camera: a point that its table calls one, or one right on a junction."""
+    if with_legs(CountSource(direction=""), sites).leg:
+        return {}
+    called = np.full(len(sites), bool(about(sites.rows, "junction")))
+    for header in [*named(sites.rows, "maybe_modes", "label"), *about(sites.rows, "site")]:
+        called |= mapped(sites.rows[header], lambda x: has(words(x), "junction")).eq(True).to_numpy()
+    told = sites.rows[[clues[x] for x in ("street", "direction") if x in clues]].notna().any(axis=1)
+    reach = np.where(called, CAMERA_METRES, np.where(told, -1, ON_JUNCTION_METRES))
+    found = {}
+    for at, xy, metres in zip(sites.rows.index, sites.rows[[X, Y]].to_numpy(), reach, strict=True):
+        if metres > 0 and (middle := junction_at(xy, roads, metres)) is not None:
+            found[at] = [row for arm in arms_at(middle, roads) for row in dict.fromkeys(arm["row"])]
+    text = f"{plural(len(found), 'point')} at a junction, taken for a camera that covers its arms."
+    sites.log.count("cameras", len(found), f"{sites.name}: {text} For one street, give its segment_id.")
+    return {at: list(dict.fromkeys(rows)) for at, rows in found.items()}

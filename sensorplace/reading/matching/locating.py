@@ -183,6 +183,10 @@ def _with_unknown(places: pd.DataFrame, index: IdIndex, roads: Roads) -> Located
 def by_id(table: Table, columns: Mapping[str, str], link: Link, roads: Roads) -> Located:
     places = described(table, columns, roads)
     rows = _found(places, table.rows[columns.get("row") or columns["id"]], link.index)
+    if len(reverse := roads.reverse_ids(link.refers_to)):  # a street's two edges are its two directions
+        against = IdIndex(list(reverse)).rows(places["id"]) >= 0
+        edges = np.isin(rows, reverse.index) & (against.any() or link.refers_to != roads.id_column)
+        places.loc[edges, "direction"] = np.where(against, "backward", "forward")[edges]
     places = _with_bearings(places).assign(segment=rows, partner=-1)
     placed = places["x"].notna() & (places["site"] == "")
     places.loc[placed, "name"] = places["name"].where(places["name"] != "", places["id"])[placed]

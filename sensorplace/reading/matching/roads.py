@@ -14,6 +14,7 @@ from sensorplace.cities.city import City, local_crs
 from sensorplace.reading.cells.ids import IdIndex, id_text
 from sensorplace.reading.files.table import mapped, single
 from sensorplace.reading.guess.names import is_id_name
+from sensorplace.reading.streets.directed import REVERSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,13 @@ class Roads:
 
     @cached_property
     def index(self) -> IdIndex:
-        return IdIndex(self.ids)
+        reverse = self.reverse_ids(self.id_column)
+        return IdIndex([*self.ids, *reverse], np.r_[: len(self), reverse.index.to_numpy(int)])
+
+    def reverse_ids(self, column: str | None) -> pd.Series:
+        """By row, the IDs of the edges that were merged into a segment as its other direction."""
+        name = f"{column}{REVERSE}"
+        return self.texts(name).dropna() if name in self.attributes else pd.Series([], dtype=object)
 
     @cached_property
     def geometry(self) -> gpd.GeoSeries:

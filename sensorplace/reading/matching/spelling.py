@@ -203,7 +203,7 @@ def movement_in(label: str) -> tuple[float, int] | None:
     legs = [leg for word in spelled if not word.isdigit() and not np.isnan(leg := leg_in(word))]
     if len(legs) == 2 and re.search(r"(?i)[\s_]to[\s_]|>", label):
         return legs[0], int(legs[1] - legs[0]) % 360
-    turn = turn_in(label)
+    turn = turn_in(" ".join(spelled))
     return (legs[0], turn) if len(legs) == 1 and turn is not None else None
 
 

@@ -23,6 +23,7 @@ from sensorplace.cities.tags import (
     parse_feature,
 )
 from sensorplace.errors import InputError, choices
+from sensorplace.reading.cells.geometry import whole_place_column
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.features.columns import feature_of, is_numeric
 from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
@@ -97,8 +98,8 @@ def read_roads(
     return RoadAttributes(roads, columns, OSM_CREDIT if credited else "")
 
 
-def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str | None) -> BoolArray:
-    """The rows that are no streets, or that their class or their access tags close to the mode, if any."""
+def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: str) -> BoolArray:
+    """The rows that are no streets, or that their class or their access tags close to the mode."""
     tags, way = OsmTags(table), np.zeros(len(table), np.int64)
     cells = {key: tags.column(key) for key in (*ACCESS_TAGS, "highway")}
     if header := (road_columns(table) | dict(columns)).get("road_class"):
@@ -111,11 +112,6 @@ def closed_ways(table: Table, columns: Mapping[str, str], values: Values, mode: 
         np.array([(is_closed(x, mode), bool(x["highway"])) for x in kinds], bool).reshape(-1, 2)[way].T
     )
     return np.asarray(closed | tags.other_lines(classed))
-
-
-def no_streets(table: Table, columns: Mapping[str, str], values: Values) -> BoolArray:
-    """Railways, canals and roads that are not built: closed whatever the mode."""
-    return closed_ways(table, columns, values, None)
 
 
 def road_columns(table: Table, listed: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -199,13 +195,13 @@ def require_our_values(values: Values, origin: str) -> None:
 
 def street_names(table: Table) -> np.ndarray:
     """Each row's name from the first of the usual columns that has one, or else None."""
-    names = np.full(len(table), None)
+    names, place = np.full(len(table), None), whole_place_column(table)
     plainly = [x for x in named(table.rows, "label") if plain(x) == "name"]
-    usual = [*plainly, *named(table.rows, "street", "label")]
+    usual = [x for x in (*plainly, *named(table.rows, "street", "label")) if x != place]
     loosely = (
         x
         for x in about(table.rows, "street", "label")
-        if not (is_id_name(x) or is_numeric(table, table.rows[x]))
+        if not (is_id_name(x) or is_numeric(table, table.rows[x]) or x == place)
     )
     for header in usual or list(loosely)[:1]:
         names = np.where(pd.isna(names), mapped(table.rows[header], _name), names)
