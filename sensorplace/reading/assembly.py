@@ -33,7 +33,7 @@ from sensorplace.reading.limits import MAX_CELLS, require_within
 from sensorplace.reading.matching.linking import Link
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.notes import Log
-from sensorplace.reading.proxy import read_proxy
+from sensorplace.reading.proxy.joining import read_proxy
 from sensorplace.reading.sources import CountSource, Source
 from sensorplace.reading.streets.segments import Segments, read_segments
 from sensorplace.reading.streets.tagging import TRAFFIC, closed_ways, read_roads

@@ -22,7 +22,7 @@ from sensorplace.reading.files.once import opened_once
 from sensorplace.reading.guess.layout import Layout, open_counts, settled
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.notes import Log
-from sensorplace.reading.proxy import read_proxy
+from sensorplace.reading.proxy.joining import read_proxy
 from sensorplace.reading.sources import CountSource
 from sensorplace.storage import recording_inputs
 

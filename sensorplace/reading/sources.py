@@ -55,7 +55,8 @@ class Source:
 
     def remedy(self, setting: str, otherwise: str) -> str:
         """The setting that settles a doubt or, where there is no city file to put it in, another way."""
-        return f"Set {setting} under {self.section} in city.toml." if self.section else otherwise
+        option = ", or with --proxy-key KEY=VALUE" * (self.section == "[proxy]")
+        return f"Set {setting} under {self.section} in city.toml{option}." if self.section else otherwise
 
     def setting(self, key: str, value: str) -> str:
         """A key as this user would write it. `value` is as in a city file."""

@@ -140,7 +140,7 @@ def _by_id(table: Table, link: Link, roads: Roads, source: CountSource) -> pd.Da
             "file's column of these IDs with --proxy-key refers_to=COLUMN."
         )
     strays = pd.Series(places < 0, cells.index)
-    such = examples(cells[strays].fillna("").unique())
+    such = examples(cells[strays].astype(object).fillna("").unique())
     table.report("proxy_unknown_ids", strays, f"left out {{}} of the proxy whose ID is no street's: {such}.")
     return pd.DataFrame({"place": own, "volume": by_place(table, volumes, places, source).reindex(own).array})
 

@@ -33,11 +33,8 @@ def volume_columns(table: Table, source: CountSource, taken: Sequence[str] = ())
     sparse = len(numbers) > 1 and found and (read_numbers(table, table.rows[found[0]]) > 0).mean() < 0.5
     if not found or sparse or (len(found) > 1 and not directions):
         seen = f"Its columns of numbers are {examples(numbers, 12)}" if numbers else "No column holds numbers"
-        remedy = source.remedy('value = "COLUMN"', "").removesuffix(".")
-        raise InputError(
-            f"{table.name}: nothing says which column is the proxy. {seen}. "
-            f"{remedy + ', or give' if remedy else 'Give'} --proxy-key value=COLUMN."
-        )
+        remedy = source.remedy('value = "COLUMN"', "")
+        raise InputError(f"{table.name}: nothing says which column is the proxy. {seen}. {remedy}")
     table.log.note(f"{table.name}: the proxy is {' plus '.join(map(quoted, found))}.")
     return found
 
@@ -105,7 +102,7 @@ def by_place(table: Table, volumes: FloatArray, places: IntArray, source: CountS
         at = table.place(grouped.transform("size").idxmax())
         raise InputError(
             f"{at}: the proxy has {most} rows for this street, and no column of direction, lane or time "
-            "tells them apart. " + source.remedy('merge = "sum" or "mean"', "Give --proxy-key merge=sum.")
+            "tells them apart. " + source.remedy('merge = "sum" or "mean"', "")
         )
     if most > 1:
         table.log.note(f"{table.name}: the proxy's rows for the directions or lanes of a street were added.")

@@ -51,6 +51,7 @@ def test_a_column_keeps_its_zeros_and_halves_an_upper_limit():
     [
         ("segment_id,trips\neast,30\nwest,20\nelsewhere,9", {"west": 20, "east": 30}),
         ("Model run 7\n\nsegment_id;volume\r\nwest;1234,5\r\neast;2,5\r\n", {"west": 1234.5, "east": 2.5}),
+        ("segment_id,name,volume\n,,-\nwest,A,20\neast,B,5", {"west": 20, "east": 5}),
         ("link_id,volume\nwest,20\nwest,25\neast,5", {"west": 45, "east": 5}),
         ("segment_id,direction,volume\nwest,N,20\nwest,S,25\nwest,total,45", {"west": 45}),
         ("segment_id,year,volume\nwest,2022,9\nwest,2019,7\neast,2019,3", {"west": 9, "east": 3}),
