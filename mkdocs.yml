@@ -64,10 +64,12 @@ nav:
       - temporary.md
       - real-cities.md
       - benchmark.md
+      - suite.md
       - extending.md
   - Method:
       - method.md
       - environment.md
+      - graph.md
       - strategies.md
       - agent.md
   - Results:

@@ -34,9 +34,11 @@ if TYPE_CHECKING:
     from sensorplace.studies.benchmarking import benchmark
     from sensorplace.studies.debiasing import debias
     from sensorplace.studies.explaining import explain_policy
+    from sensorplace.studies.suite.definition import SUITE_V1
     from sensorplace.studies.temporary import compare_temporary
 
 __all__ = [
+    "SUITE_V1",
     "City",
     "Constraints",
     "Fieldwork",
@@ -74,6 +76,7 @@ gymnasium.register(
 )
 gymnasium.register("sensorplace/SensorPlacement-v1", "sensorplace.envs:SensorPlacementEnv")
 gymnasium.register("sensorplace/CandidatePlacement-v0", "sensorplace.envs:CandidatePlacementEnv")
+gymnasium.register("sensorplace/GraphPlacement-v0", "sensorplace.envs:GraphPlacementEnv")
 gymnasium.register(
     "sensorplace/TemporaryPlacement-v0",
     "sensorplace.envs:TemporaryPlacementEnv",
@@ -87,6 +90,7 @@ _HOMES = {
     "Constraints": "envs",
     "Fieldwork": "planning.timetable",
     "InputError": "errors",
+    "SUITE_V1": "studies.suite.definition",
     "TrainingSettings": "agents.settings",
     "as_policy": "agents.adapter",
     "audit": "planning.auditing",

@@ -17,6 +17,8 @@ PAGES = [
     page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if BLOCK.search(page.read_text())
 ]
 SHORTER = {
+    "serve": ["--help"],
+    "suite-v1": ["--tracks", "simulated", "--jobs", "1"],
     "demo": ["--size", "100", "--steps", "20"],
     "train": ["--steps", "20"],
     "benchmark": ["--random-sets", "2", "--budgets", "3"],
@@ -74,7 +76,7 @@ def stand_ins(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, stand_ins, run):
     def command(arguments):
-        done = run(*arguments, *(["--help"] if arguments[0] == "serve" else SHORTER.get(arguments[0], [])))
+        done = run(*arguments, *SHORTER.get("suite-v1" if "suite-v1" in arguments else arguments[0], []))
         assert done.status == 0, f"{arguments}: {done.err}"
 
     text = re.sub(r"steps=[\d_]+", "steps=20", page.read_text())

@@ -1,9 +1,11 @@
 """GraphPlacement-v0."""
 
 import pickle
+import runpy
 import tracemalloc
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -12,7 +14,7 @@ import shapely
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from scipy.spatial.distance import cdist
 
-from sensorplace import Constraints, simulate_city
+from sensorplace import Constraints, as_policy, place, simulate_city
 from sensorplace.cities import split_city
 from sensorplace.envs import CandidatePlacementEnv, GraphPlacementEnv, SensorPlacementEnv
 from tests.oracles import random_city, with_counts_scaled
@@ -121,3 +123,13 @@ def test_kept_observations_do_not_copy_the_city():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < first.nodes.nbytes == kept[-1].nodes.nbytes
+
+
+def test_the_example_learns_and_its_network_plays_in_another_city(points):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/graph_dqn.py"))
+    settings = {"cities": "demo:60,demo:80", "budget": 3, "learning_starts": 8, "batch_size": 4}
+    before, after, again = (
+        as_policy(example["train"](example["Args"](steps=steps, **settings))) for steps in (1, 20, 20)
+    )
+    assert before.text() != after.text() == again.text()
+    assert place(points, 4, after).table["segment_id"].nunique() == 4
