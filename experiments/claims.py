@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.steps.pages import publish_rows, with_interval
-from sensorplace.studies.statistics import Interval, interval, log_error
+from sensorplace.studies.statistics import Interval, across_cities, log_error
 
 PAGE = "docs/findings.md"
 COLUMNS = ["Claim", "Study", "Ours", "Data", "Verdict", "On counted sites"]
@@ -77,21 +77,25 @@ def study_errors() -> dict[str, pd.DataFrame]:
     }
 
 
+def gaps(claim: Claim, cities: Mapping[str, pd.DataFrame]) -> dict[str, pd.Series]:
+    """In each city that has its strategies: the log of better over worse on each split, across budgets."""
+    return {
+        name: (logs[list(claim.better)].mean(axis=1) - logs[list(claim.worse)].mean(axis=1))
+        .groupby("split")
+        .mean()
+        for name, logs in cities.items()
+        if {*claim.better, *claim.worse} <= set(logs)
+    }
+
+
 def ratios(claim: Claim, cities: Mapping[str, pd.DataFrame]) -> dict[str, Interval]:
-    """In each city that has its strategies: the geometric mean of better over worse, across budgets."""
-    found = {}
-    for name, logs in cities.items():
-        if {*claim.better, *claim.worse} <= set(logs):
-            gap = logs[list(claim.better)].mean(axis=1) - logs[list(claim.worse)].mean(axis=1)
-            found[name] = Interval(*np.exp(interval(gap.groupby("split").mean())))
-    return found
+    return {name: combined({name: gap}) for name, gap in gaps(claim, cities).items()}
 
 
-def combined(by_city: Sequence[Interval]) -> Interval:
-    """Several cities are a sample of cities. One keeps its interval over splits."""
-    if len(by_city) == 1:
-        return by_city[0]
-    return Interval(*np.exp(interval(np.log(pd.Series([each.mean for each in by_city])), overlap=0)))
+def combined(by_city: Mapping[str, pd.Series]) -> Interval:
+    """The geometric mean of `gaps`, with the interval that a benchmark would give it."""
+    logs = pd.concat(by_city)
+    return Interval(*np.exp(across_cities(logs, logs.index.get_level_values(0))))
 
 
 def verdict(holds: bool, fails: bool) -> str:

@@ -8,13 +8,11 @@ import geopandas as gpd
 import pandas as pd
 
 from experiments import claims
-from experiments.claims import BUDGETS, CLAIMS, PAGE, RANDOM, Claim, claim_row, combined, log_errors, ratios
+from experiments.claims import BUDGETS, CLAIMS, PAGE, Claim, claim_row, combined, gaps, log_errors, ratios
 from experiments.steps.cities import ANNUAL, has_city, real_city
 from experiments.steps.pages import markdown, publish, with_interval
 from experiments.steps.running import arguments, kept_table
 from sensorplace import City, benchmark, debias, make_policy
-from sensorplace.reports.page import number
-from sensorplace.storage import csv_text, write_files
 from sensorplace.strategies import unsupported_reason
 from sensorplace.studies.statistics import mean_interval, ratio_interval
 
@@ -26,19 +24,15 @@ FIXED = (
     *(name for each in ("all", "streets") for name in claims.on_set(each)),
 )
 FURTHER_SETS = (*claims.on_set("poi"), *claims.on_set("infrastructure"))
-AFRESH = ("dispersion", "facility-location", *claims.on_set("streets"))  # the quick ones, for 200 sensors
 SNAP_METRES = 50  # from a detector to its road
-EXTENSION = 50  # sensors added to the existing network
-EXISTING_SPLITS = 5
+EXISTING_SPLITS, RANDOM_SETS = 5, 25
 USABLE_MAPE = 25  # percent; our line between a correction that serves and one that does not
 
 
 def scores(city: City, names: Sequence[str], out: Path, **options: Any) -> pd.DataFrame:
     print(f"Running {city.name}", flush=True)
     supported = [name for name in names if not unsupported_reason(make_policy(name), city.streets)]
-    results = benchmark(city, supported, **options, journal=out, resume=True).results
-    write_files(out, {"results.csv": csv_text(results)})
-    return results
+    return benchmark(city, supported, **options, journal=out, resume=True).results
 
 
 def detectors(city: City, sites: Path) -> list[int]:
@@ -49,34 +43,18 @@ def detectors(city: City, sites: Path) -> list[int]:
     return [int(row) for row in nearest.unique() if city.counted[row]]
 
 
-def existing_network(data: Path, work: Path, jobs: int) -> tuple[int, dict[str, pd.DataFrame]]:
+def existing_row(data: Path, work: Path, jobs: int) -> list[str]:
     city = real_city(data, "berlin-roads")
     rows = detectors(city, data / "berlin" / "sites.geojson")
-    shared = {"splits": EXISTING_SPLITS, "random_sets": 10, "existing": rows, "jobs": jobs}
-    afresh = scores(city, AFRESH, work / "afresh", budgets=[len(rows)], from_scratch=True, **shared)
-    extended = scores(city, FIXED, work / "extended", budgets=[len(rows) + EXTENSION], **shared)
-    return len(rows), {"Placed afresh": log_errors(afresh), f"Extended by {EXTENSION}": log_errors(extended)}
-
-
-def existing_table(runs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    columns = {
-        title: {
-            name: with_interval(*ratios(Claim("", (name,), ("existing",)), runs)[title])
-            for name in (RANDOM, *FIXED)
-            if name in logs
-        }
-        for title, logs in runs.items()
-    }
-    return pd.DataFrame(columns).reset_index(names="Strategy")
-
-
-def existing_row(sensors: int, runs: Mapping[str, pd.DataFrame]) -> list[str]:
+    options = {"splits": EXISTING_SPLITS, "random_sets": 1, "existing": rows, "from_scratch": True}
+    results = scores(city, ["dispersion"], work / "existing", budgets=[len(rows)], jobs=jobs, **options)
     claim = Claim(
         "As many sensors placed by `dispersion` beat the existing ones", ("dispersion",), ("existing",)
     )
     # The study's networks have 34 and 8 sensors. Its nearest budgets are 25 and 10.
     study = f"{claims.STUDY['dispersion'][1] / 21.7:.2f} / {claims.STUDY['dispersion'][5] / 44.0:.2f}"
-    return claim_row(claim.text, study, ratios(claim, runs)["Placed afresh"], f"Berlin, {sensors} sensors")
+    ratio = combined(gaps(claim, {city.name: log_errors(results)}))
+    return claim_row(claim.text, study, ratio, f"Berlin, {len(rows)} sensors")
 
 
 def debiasing_rows(data: Path, work: Path) -> Iterator[list[str]]:
@@ -102,13 +80,12 @@ def placement_rows(logs: Mapping[str, pd.DataFrame]) -> Iterator[list[str]]:
     for claim in CLAIMS:
         study = " / ".join(f"{each.mean:.2f}" for each in ratios(claim, claims.study_errors()).values())
         networks, sites = (
-            ratios(claim, {name: logs[name] for name in names if name in logs})
-            for names in (NETWORKS, ANNUAL)
+            gaps(claim, {name: logs[name] for name in names if name in logs}) for names in (NETWORKS, ANNUAL)
         )
         if networks:
             where = f"{len(networks)} networks" if len(networks) > 1 else next(iter(networks)).title()
-            beside = with_interval(*combined(list(sites.values()))) if len(sites) == len(ANNUAL) else ""
-            yield [*claim_row(claim.text, study, combined(list(networks.values())), where), beside]
+            beside = with_interval(*combined(sites)) if len(sites) == len(ANNUAL) else ""
+            yield [*claim_row(claim.text, study, combined(networks), where), beside]
 
 
 def cycling_table(logs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -122,21 +99,9 @@ def cycling_table(logs: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def reference_table(results: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    rows = []
-    for name in ANNUAL:
-        mae = results[name].groupby(["strategy", "budget"])["mae"]
-        columns = {f"K = {budget}": ("random-median", budget) for budget in SMALL_BUDGETS}
-        columns["all-training"] = ("all-training", SMALL_BUDGETS[0])
-        ends = {title: mean_interval(mae.get_group(key)) for title, key in columns.items()}
-        cells = {title: "{} ({}-{})".format(*(number(x, 100) for x in each)) for title, each in ends.items()}
-        rows.append({"City": name.title(), **cells})
-    return pd.DataFrame(rows)
-
-
 def main() -> None:
     given = arguments(__doc__, "runs/reproduce").parse_args()
-    data, work, rows = given.data, given.work, list[list[str]]()
+    data, work = given.data, given.work
 
     def study(name: str) -> pd.DataFrame:
         return scores(
@@ -144,22 +109,16 @@ def main() -> None:
             FIXED + FURTHER_SETS * (name in CYCLING),
             work / "study" / name,
             budgets=BUDGETS if name in CYCLING else SMALL_BUDGETS,
-            random_sets=100 if name in ANNUAL else 25,
+            random_sets=RANDOM_SETS,
             jobs=given.jobs,
         )
 
-    logs = {name: log_errors(study(name)) for name in NETWORKS if has_city(data, name)}
+    logs = {name: log_errors(study(name)) for name in (*NETWORKS, *ANNUAL) if has_city(data, name)}
     if set(CYCLING) & set(logs):
         publish(PAGE, cycling=markdown(cycling_table(logs)))
+    rows = list(placement_rows(logs))
+    if has_city(data, "berlin-roads") and has_city(data, "berlin"):
+        rows.append(existing_row(data, work, given.jobs))
     if has_city(data, "portland"):
         rows += debiasing_rows(data, work)
-    if has_city(data, "berlin-roads") and has_city(data, "berlin"):
-        sensors, runs = existing_network(data, work, given.jobs)
-        rows.insert(0, existing_row(sensors, runs))
-        publish(PAGE, existing=markdown(existing_table(runs)))
-    claims.publish_claims([*placement_rows(logs), *rows])
-
-    annual = {name: study(name) for name in ANNUAL}
-    publish(PAGE, reference=markdown(reference_table(annual)))
-    logs |= {name: log_errors(each) for name, each in annual.items()}
-    claims.publish_claims(list(placement_rows(logs)))
+    claims.publish_claims(rows)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.steps.cities import real_cities
+from experiments.steps.cities import real_cities, town
 from experiments.steps.pages import markdown, over_cities, over_splits, publish, with_interval
 from experiments.steps.priors import TAUGHT
 from experiments.steps.running import arguments, kept_table
@@ -25,8 +25,8 @@ from sensorplace.interpolation.measures import mae_and_rmse
 from sensorplace.storage import write_files
 from sensorplace.studies.statistics import interval
 
-# Each group is left out of one network and of the prior that feeds it. Berlin's two sets are one city.
-GROUPS = (("berlin-roads", "breda", "eindhoven", "berlin"), ("toronto", "dresden"))
+# Each group's towns are left out of one network and of the prior that feeds it.
+GROUPS = (("berlin-roads", "breda", "eindhoven"), ("toronto", "dresden"))
 INTERPOLATORS = ("paper", "prior", "gnn")
 STRATEGIES = ("dispersion", "voronoi", "facility-location", "diversity", "redundancy", "betweenness")
 BUDGETS, SPLITS, RANDOM_SETS = (10, 50), 6, 8
@@ -37,7 +37,7 @@ Row = dict[str, Any]
 def left_out(cities: Mapping[str, City], group: tuple[str, ...], work: Path) -> Gnn:
     file = work / f"without-{group[0]}.safetensors"
     if not file.exists():
-        taught = [city for name, city in cities.items() if name not in group]
+        taught = [city for name, city in cities.items() if town(name) not in map(town, group)]
         write_files(work, {file.name: train_gnn(taught).stored()})
     return load_gnn(file, "gnn")
 
@@ -83,34 +83,26 @@ def against_random(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.drop(columns="random").sub(table["random"], axis=0)
 
 
-def placement_table(rows: pd.DataFrame) -> str:
-    ratios = np.exp(against_random(rows, "mae"))
-    table = ratios.groupby("interpolator").agg(over_cities).T.loc[ratios.mean().sort_values().index]
-    table = table[list(INTERPOLATORS)].rename(index="`{}`".format, columns="`{}`".format)
-    return markdown(table.reset_index(names="Strategy"))
-
-
 def finding(rows: pd.DataFrame) -> str:
     """The best strategies are chosen on validation segments, and compared on test segments."""
     best = against_random(rows, "validation").groupby("interpolator").mean().idxmin(axis=1)
-    test, lines, clear = against_random(rows, "mae"), [], []
+    test, lines, clear = against_random(rows, "mae"), [], False
     for name in INTERPOLATORS:
         line = f"- With `{name}` the best strategy is `{best[name]}`."
         for rival in sorted(set(best) - {best[name]}):
             ratios = np.exp(test.loc[name, rival] - test.loc[name, best[name]])
             line += f" `{rival}` has {over_cities(ratios)} times its error."
-            clear += [name] * bool(interval(np.log(ratios), overlap=0).low > 0)
+            clear |= interval(np.log(ratios), overlap=0).low > 0
         lines.append(line)
     random = rows[rows["strategy"] == "random"]
     mae = random.pivot(index=["city", "k", "split", "set"], columns="interpolator", values="mae")
     ranks = mae.groupby(["city", "k", "split"]).corr("spearman").groupby(["city", "interpolator"]).mean()
-    pairs = [
-        f"{_mean_over_cities(ranks.xs(one, level='interpolator')[other])} between `{one}` and `{other}`"
+    lines += [
+        f"- `{one}` and `{other}` rank random sets of sensors with a correlation of "
+        f"{_mean_over_cities(ranks.xs(one, level='interpolator')[other])}."
         for one, other in (("paper", "prior"), ("paper", "gnn"), ("prior", "gnn"))
     ]
-    lines.append(f"- The errors of random sets have a rank correlation of {', '.join(pairs)}.")
-    names = ", ".join(f"`{name}`" for name in dict.fromkeys(clear))
-    answer = f"**Yes:** another interpolator's best strategy clearly loses with {names}."
+    answer = "**Yes.** The strategy that is best with one interpolator is clearly beaten with another."
     return "\n".join([answer if clear else "**Not clearly.**", "", *lines])
 
 
@@ -132,11 +124,10 @@ def main() -> None:
     def unseen(name: str, group: tuple[str, ...]) -> pd.DataFrame:
         return kept_table(given.work, name, lambda: errors(cities[name], left_out(cities, group, given.work)))
 
-    rows = pd.concat(unseen(name, group) for group in GROUPS for name in group if name != "berlin")
+    rows = pd.concat(unseen(name, group) for group in GROUPS for name in group)
     publish(
         "docs/gnn.md",
         accuracy=accuracy_table(rows),
-        placements=placement_table(rows),
         finding=finding(rows),
     )
 

@@ -5,7 +5,6 @@ A part whose table is in --work already is not run again.
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +12,23 @@ import numpy as np
 import pandas as pd
 
 from experiments.claims import claim_row, publish_claims, verdict
-from experiments.steps.cities import ANNUAL, has_city, real_city
+from experiments.steps.cities import has_city
 from experiments.steps.pages import markdown, over_splits, publish, with_interval
 from experiments.steps.priors import prior_without
 from experiments.steps.running import arguments, kept_table
-from sensorplace import City, compare_temporary, estimate, load_city, make_policy
+from sensorplace import City, compare_temporary, load_city, make_policy
 from sensorplace.agents.temporary import train_temporary
 from sensorplace.baselines import Scheme, SchemePolicy, SpaceTime
 from sensorplace.cities import split_city
 from sensorplace.envs import Policy
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, Days, TemporaryPlacement, play_days
 from sensorplace.interpolation import make_interpolator, score
-from sensorplace.interpolation.prior.training import train_prior
-from sensorplace.studies.statistics import interval, ratio_interval
+from sensorplace.studies.statistics import ratio_interval
 from sensorplace.studies.temporary_statistics import equivalent_count, equivalent_counts
 
 STRATEGIES = "dispersion,voronoi"
 AGENT: dict[str, Any] = {"budget": 35, "steps": 2100, "trials": 8}
-AGENT_SPLITS, EPISODES, CAMPAIGNS = 10, 20, 20
+AGENT_SPLITS, EPISODES = 10, 20
 CURVE, SAVED_AT = (7, 14, 21, 35, 49, 70, 105, 140), (35, 70)  # sensor-days
 DRAWS = 3  # of dates
 STUDY_GAP = 1.118  # the larger of its two ratios of one day a site to permanent sensors
@@ -79,40 +77,6 @@ def agent(data: Path) -> Iterator[Row]:
                 placement = TemporaryPlacement(city, days, parts.train, AGENT["budget"], [split, seed])
                 readings = days.readings(city, play_days(policy, placement, city.counts))
                 yield {"policy": name, "split": split, "mae": score(city, paper, readings, parts.test)[0]}
-
-
-def campaign(data: Path) -> Iterator[Row]:
-    """One day at half of Berlin's sites in 2024, with a prior that knows only the other half in 2023."""
-    city, rng = real_city(data, "berlin"), np.random.default_rng(0)
-    days, ids = Days(city), city.streets.ids
-    times = pd.DatetimeIndex(city.streets.times)
-    later, taught = np.asarray(times.year == 2024), rng.random(len(city.counts)) < 0.5
-    earlier = replace(city, counts=np.where(taught[:, None] & ~later, city.counts, np.nan))
-    prior = train_prior([*(real_city(data, name) for name in ANNUAL), earlier])
-    sites = np.flatnonzero(~taught & ((~np.isnan(city.counts[:, later])).mean(axis=1) > 0.7))
-    truth = np.nanmean(city.counts[sites][:, later], axis=1)
-    whole = np.array([np.bincount(days.of_step, ~np.isnan(city.counts[x]) & later) == 24 for x in sites])
-    periods = {
-        "Any day": np.ones(len(days), bool),
-        "Tuesday to Thursday": np.isin(days.weekdays, (1, 2, 3)),
-        "July and August": np.isin(days.dates.month, (7, 8)),
-    }
-    for period, allowed in periods.items():
-        for _ in range(CAMPAIGNS):
-            chosen = [rng.choice(np.flatnonzero(own)) for own in whole & allowed]
-            read = days.readings(city, list(zip(sites, chosen, strict=True)))
-            counts = pd.DataFrame(
-                {"segment_id": ids[read.segments], "time": times[read.times], "count": read.counts}
-            )
-            found = estimate(city, counts, per="year", interpolator=prior).table.iloc[sites]
-            plain = counts.groupby("segment_id")["count"].mean()[ids[sites]]
-            yield {
-                "period": period,
-                "sites": len(sites),
-                "plain": 100 * np.abs(plain - truth).mean() / truth.mean(),
-                "corrected": 100 * np.abs(found["estimate"] - truth).mean() / truth.mean(),
-                "covered": ((found["low"] <= truth) & (truth <= found["high"])).mean(),
-            }
 
 
 def saved(data: Path) -> Iterator[Row]:
@@ -187,17 +151,6 @@ def agent_table(rows: pd.DataFrame) -> str:
     return markdown(pd.DataFrame(table).reset_index(names="Policy"))
 
 
-def campaign_table(rows: pd.DataFrame) -> str:
-    def error(values: pd.Series) -> str:
-        return "{:.1f}% ({:.1f} to {:.1f})".format(*interval(values, overlap=0))
-
-    table = rows.groupby("period", sort=False).agg(
-        {"sites": "max", "plain": error, "corrected": error, "covered": lambda each: f"{each.mean():.0%}"}
-    )
-    table.columns = ["Sites", "The day's count as it is", "`--per year`", "Within the 80% interval"]
-    return markdown(table.reset_index(names="Counted on"))
-
-
 def main() -> None:
     def measured(part: Callable[[Path], Any]) -> pd.DataFrame:
         return kept_table(given.work, part.__name__, lambda: part(given.data))
@@ -205,7 +158,6 @@ def main() -> None:
     tables: dict[str, Callable[[], str]] = {
         "equivalents": lambda: equivalents_text(measured(berlin)),
         "saved": lambda: saved_table(measured(saved)),
-        "campaign": lambda: campaign_table(measured(campaign)),
         "agent": lambda: agent_table(measured(agent)),
     }
     parser = arguments(__doc__, "runs/temporary")
