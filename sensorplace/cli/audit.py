@@ -35,7 +35,7 @@ def audit(
     """Find the counters that look wrong, and say what each one is worth."""
     from sensorplace.planning import auditing
     from sensorplace.reading.load import load_counted
-    from sensorplace.reports.audit_report import SUFFIXES, audit_summary, write_audit
+    from sensorplace.reports.audit_report import OUTAGES, SUFFIXES, audit_summary, write_audit
     from sensorplace.reports.tables import page_beside, require_output
 
     require_output(out, SUFFIXES)
@@ -45,3 +45,5 @@ def audit(
     found = auditing.audit(loaded, prior=prior)
     write_audit(found, out)
     print(*audit_summary(found), f"Wrote {out}, and its report {page_beside(out)}", sep="\n")
+    if len(found.outages):
+        print(f"The table of outages is {out.with_name(out.stem + OUTAGES)}")

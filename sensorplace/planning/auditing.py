@@ -16,10 +16,9 @@ from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.covariance import LEVEL_VARIANCE
 from sensorplace.interpolation.prior.fitted import Z_80, PriorModel
 from sensorplace.interpolation.prior.model import make_prior
-from sensorplace.interpolation.prior.time_of_day import day_numbers
 from sensorplace.planning.evidence import Evidence, as_usual, has_steps, prior_notes
 from sensorplace.planning.jumps import FEWEST_DAYS, FEWEST_SENSORS, Jump
-from sensorplace.planning.periods import mode_and_unit
+from sensorplace.planning.periods import mode_and_unit, outage_table
 from sensorplace.planning.sites import site_table
 from sensorplace.planning.sources import read_sources, require_counts
 from sensorplace.planning.suspects import Verdicts, judge
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
 RELIABLE_SENSORS = 10  # with fewer, only gross faults show
 _DEMAND_POINTS = 4000  # segments without a sensor that stand for all of them
+_BRIEF_HOURS = 24  # a counter that was out for less, in all, has its outages listed but is no suspect
 _NEARLY_NOTHING = 0.1  # a jump by this factor is a counter that stops
 
 
@@ -45,8 +45,8 @@ class Audit(Mapped):
             is the day on which its level jumps. `worth` is how much the mean absolute error over the city's
             segments would rise without it. A suspect's worth is that of a sound counter in its place.
             Counters on one segment share its worth.
-        outages: what was left out as dead: counter, segment_id, from, to and cause, with `share_worked`, the
-            share of its days on which that counter worked.
+        outages: what was left out as dead: counter, segment_id, from, to, cause and the `hours` lost, with
+            `share_worked`, the share of its days on which that counter worked throughout.
     """
 
     city: City
@@ -105,12 +105,13 @@ def audit(city: CitySource, counts: Any = None, *, prior: Any = "prior", proxy: 
             f"{given.name} has counts on 1 segment, and an audit compares counts. Give 2 or more."
         )
     evidence = as_usual(prior, given)
-    city, verdicts, outages = evidence.counted, judge(evidence), _outages(evidence.counted)
+    city, verdicts, outages = evidence.counted, judge(evidence), outage_table(evidence.counted)
     reasons, changed = _reasons(verdicts), {at: jump.day for at, jump in verdicts.jumps.items()}
     verdicts = _with_dead(verdicts, given, outages)
     reasons += [""] * (len(verdicts.counters) - len(reasons))
     for name, own in outages.groupby("counter", sort=False):
-        for at in np.flatnonzero(verdicts.counters == name).tolist():
+        brief = own["hours"].sum(skipna=False) < _BRIEF_HOURS and own["share_worked"].iloc[0] > 0
+        for at in np.flatnonzero((verdicts.counters == name) & (not brief)).tolist():
             reasons[at] = f"{_outage_in_words(own, verdicts.volumes[at])} {reasons[at]}".strip()
             if own["share_worked"].iloc[0] > 0:
                 changed[at] = pd.Timestamp(own["from"].iloc[0])
@@ -136,21 +137,6 @@ def audit(city: CitySource, counts: Any = None, *, prior: Any = "prior", proxy: 
     return Audit(city, table, [*city.notes, *_limits(city), *prior_notes(prior, city.streets)], outages)
 
 
-def _outages(city: City) -> pd.DataFrame:
-    """The city's, with ISO dates. A day that an outage touches is no day on which its counter worked."""
-    outages, counters, times = city.outages.copy(), city.counters, city.streets.times
-    first, last = (pd.to_datetime(outages[end]) for end in ("from", "to"))
-    outages["share_worked"] = 0.0
-    for name, own in outages.dropna(subset="from").groupby("counter"):
-        spans = zip(day_numbers(first[own.index]), day_numbers(last[own.index]), strict=True)
-        out = np.unique(np.concatenate([np.arange(start, end + 1) for start, end in spans]))
-        seen = ~np.isnan(counters.values[counters.names == name]).all(axis=0)
-        worked = 0 if times is None else len(np.setdiff1d(day_numbers(times[seen]), out))
-        outages.loc[own.index, "share_worked"] = round(worked / (worked + len(out)), 3)
-    outages["from"], outages["to"] = (each.dt.strftime("%Y-%m-%d").fillna("") for each in (first, last))
-    return outages.sort_values(["counter", "from"], kind="stable", ignore_index=True)
-
-
 def _with_dead(verdicts: Verdicts, given: City, outages: pd.DataFrame) -> Verdicts:
     """With an entry for each counter that was left out whole, which holds what it read."""
     dead = outages[~outages["counter"].isin(verdicts.counters)].drop_duplicates(["counter", "segment_id"])
@@ -165,12 +151,16 @@ def _with_dead(verdicts: Verdicts, given: City, outages: pd.DataFrame) -> Verdic
 
 
 def _outage_in_words(own: pd.DataFrame, volume: float) -> str:
-    first, last, worked = own.iloc[0][["from", "to", "share_worked"]]
-    if not worked:
-        return f"It reads {'next to nothing' if volume else '0'} where the others predict traffic."
+    first, last, worked = own.loc[own["hours"].fillna(0).idxmax(), ["from", "to", "share_worked"]]
+    if not worked and len(own) == 1:
+        return _reads_nothing(volume)
     when = f"on {first}" if first == last else f"from {first} to {last}"
     more = f", and {plural(len(own) - 1, 'more time')}" * (len(own) > 1)
-    return f"It read next to nothing {when}{more}. It worked on {min(worked, 0.99):.0%} of its days."
+    return f"It was out {when}{more}. It worked on {min(worked, 0.99):.0%} of its days."
+
+
+def _reads_nothing(volume: float) -> str:
+    return f"It reads {'next to nothing' if volume else '0'} where the others predict traffic."
 
 
 def _reasons(verdicts: Verdicts) -> list[str]:
@@ -179,7 +169,7 @@ def _reasons(verdicts: Verdicts) -> list[str]:
     for at in np.flatnonzero(verdicts.contradicted).tolist():
         volume = verdicts.volumes[at]
         if dead[at]:
-            found[at] = f"It reads {'next to nothing' if volume else '0'} where the others predict traffic."
+            found[at] = _reads_nothing(volume)
         elif volume < expected[at]:
             found[at] = f"It reads only {volume / expected[at]:.0%} of what the others predict."
         elif expected[at]:

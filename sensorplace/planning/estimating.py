@@ -15,6 +15,7 @@ from sensorplace.display import Mapped
 from sensorplace.errors import InputError, choices
 from sensorplace.interpolation import Readings, make_interpolator
 from sensorplace.interpolation.prior.model import Prior, shipped_prior
+from sensorplace.interpolation.prior.time_of_day import day_numbers
 from sensorplace.interpolation.prior.time_periods import FACTOR_COLUMNS, is_dated
 from sensorplace.planning.bands import prior_bands, refitted_bands, segment_table, step_table
 from sensorplace.planning.calibration import Calibration, calibration_of
@@ -127,6 +128,7 @@ def estimate(
             year, or start_date and end_date.
         per: `step` for each time step, `mean` for the mean over them, or `year` for the mean time step of
             an average day of the year. By default `year` for short counts and annual means, and else `step`.
+            A series too long for `MOST_ROWS` gets `year` or, if it lasts less than one, `mean`.
         interpolator: a name, a prior's file, or an interpolator. With one that is no prior, annual averages,
             `mean`, `totals`, `expected_mae`, `calibration` and `suspects` rest on the built-in prior.
         district: the column with each segment's district, for `totals`. By default one called district.
@@ -220,6 +222,11 @@ def _per(city: City, per: Per | None, for_a_year: dict[str, Any]) -> tuple[Per, 
     if asked and per in ("step", "mean"):
         raise InputError(f"{asked[0]} is for an average day of the year. Leave out --per {per}.")
     usual, streets = usual_per(city), city.streets
+    rows = len(streets) * streets.time_steps
+    if per is None and not asked and usual == "step" and streets.times is not None and rows > MOST_ROWS:
+        per = "year" if np.ptp(day_numbers(streets.times)) >= 365 else "mean"
+        text = f"Every time step would make {rows:,} rows, and the limit is {MOST_ROWS:,}."
+        return per, [f"{text} So the table has one row a segment."]
     per = per or ("year" if asked else usual)
     if per == "year" and not is_dated(city) and "--history" not in asked:
         if dates := city.columns.get("counts.dates"):
@@ -229,7 +236,7 @@ def _per(city: City, per: Per | None, for_a_year: dict[str, Any]) -> tuple[Per, 
         return "mean", ["The counts have no dates, so they were not corrected to an average day of the year."]
     if per == "step" and not has_steps(city):
         per = "mean"
-    if per == "step" and (rows := len(streets) * streets.time_steps) > MOST_ROWS:
+    if per == "step" and rows > MOST_ROWS:
         raise InputError(
             f"{len(streets):,} segments at {streets.time_steps:,} time steps make {rows:,} rows, "
             f"and the limit is {MOST_ROWS:,}. Use --per mean, or the counts of a shorter period."

@@ -143,7 +143,7 @@ def _silent_days(values: FloatArray, times: pd.DatetimeIndex) -> list[tuple[int,
     silent = silent & (others >= _LEAST_TRAFFIC)
     found = []
     for at in np.flatnonzero(silent.any(axis=0)).tolist():
-        days = np.flatnonzero(silent[:, at])
-        for run in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1):
+        days, worked = np.flatnonzero(silent[:, at]), np.cumsum(whole[at] & ~silent[:, at])
+        for run in np.split(days, np.flatnonzero(np.diff(worked[days])) + 1):  # a gap does not end a run
             found.append((at, np.flatnonzero(np.isin(day, run))))
     return found

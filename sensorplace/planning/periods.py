@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.cities import City
-from sensorplace.interpolation.prior.time_of_day import DAY_MINUTES, hours_in_words
+from sensorplace.interpolation.prior.time_of_day import DAY_MINUTES, day_numbers, hours_in_words
 from sensorplace.interpolation.prior.time_periods import NO_DATE, minutes_of_series, step_minutes
 from sensorplace.planning.evidence import Evidence
 from sensorplace.reading.counts.durations import unit_of
@@ -36,6 +36,32 @@ def last_counted(evidence: Evidence) -> np.ndarray:
         np.isnat(days), "", np.where(yearly, days.astype("M8[Y]").astype(str), days.astype(str))
     )
     return found
+
+
+def outage_table(city: City) -> pd.DataFrame:
+    """The city's outages as a crew reads them: a row for each run of days, with ISO dates.
+
+    `hours` were lost in that run. `share_worked` counts the counter's days that no outage touches.
+    """
+    outages, counters, times = city.outages.copy(), city.counters, city.streets.times
+    first, last = (pd.to_datetime(outages[end]) for end in ("from", "to"))
+    minutes = DAY_MINUTES if times is None else np.fmin(step_minutes(times, city.minutes), DAY_MINUTES)
+    outages["hours"] = (last - first) / pd.Timedelta(hours=1) + minutes / 60
+    outages["from"], outages["to"] = first.dt.normalize(), last.dt.normalize()
+    outages = outages.sort_values(["counter", "segment_id", "from"], kind="stable", ignore_index=True)
+    same = [outages[name] for name in ("counter", "segment_id", "cause")]
+    goes_on = outages["from"] - outages["to"].groupby(same).shift() <= pd.Timedelta(days=1)
+    runs = outages.groupby([*same, (~goes_on).groupby(same).cumsum()], sort=False)
+    outages["to"], outages["hours"] = runs["to"].transform("max"), runs["hours"].transform("sum", min_count=1)
+    outages = outages[~goes_on].round({"hours": 2}).assign(share_worked=0.0)
+    for name, own in outages.dropna(subset="from").groupby("counter"):
+        spans = zip(day_numbers(own["from"]), day_numbers(own["to"]), strict=True)
+        out = np.unique(np.concatenate([np.arange(start, end + 1) for start, end in spans]))
+        seen = ~np.isnan(counters.values[counters.names == name]).all(axis=0)
+        worked = 0 if times is None else len(np.setdiff1d(day_numbers(times[seen]), out))
+        outages.loc[own.index, "share_worked"] = round(worked / (worked + len(out)), 3)
+    dates = {end: outages[end].dt.strftime("%Y-%m-%d").fillna("") for end in ("from", "to")}
+    return outages.assign(**dates).reset_index(drop=True)
 
 
 def unit_in(city: City) -> str:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".csv", *ON_THE_MAP)
+OUTAGES = "-outages.csv"  # the end of that table's name
 _MOST_PRINTED = 10  # counters in a terminal
 _MOST_IN_SVG = 500  # dots of a chart
 
@@ -47,7 +48,7 @@ def write_audit(audit: Audit, out: str | Path) -> None:
     """
     require_output(out := Path(out), SUFFIXES)
     content = table_file(out, "audit", credited(audit.table, audit.city))
-    beside = {"-outages.csv": csv_text(audit.outages)} if len(audit.outages) else {}
+    beside = {OUTAGES: csv_text(audit.outages)} if len(audit.outages) else {}
     write_named("audit", out, content, audit_page(audit), audit.city.files, beside=beside)
 
 
@@ -68,7 +69,9 @@ def _answer(audit: Audit) -> str:
     verdict = f"{suspects:,} look{'s' * (suspects == 1)} wrong" if suspects else "none looks wrong"
     counters, unit = plural(audit.table["counter"].nunique(), "counter"), audit.table["unit"].iloc[0]
     counted = f"They count {COUNTED[audit.city.streets.mode]}, {unit}."
-    return f"Of {counters} in {audit.city.title}, {verdict}. {counted}"
+    out = audit.outages["counter"].nunique()
+    outages = f" {out:,} had outages, which the estimates leave out." * bool(out)
+    return f"Of {counters} in {audit.city.title}, {verdict}. {counted}{outages}"
 
 
 def audit_page(audit: Audit) -> str:

@@ -90,7 +90,9 @@ def months():
     return simulate_city(100, times=pd.date_range("2024-03-01", periods=90))
 
 
-@pytest.mark.parametrize(("factor", "words"), [(0.5, "falls by"), (2, "rises by"), (0, "next to nothing")])
+@pytest.mark.parametrize(
+    ("factor", "words"), [(0.5, "falls by"), (2, "rises by"), (0, "to 2024-05-29. It worked")]
+)
 def test_the_day_of_a_jump_is_found(months, counted_at, factor, words):
     city = counted_at(months, np.arange(0, 100, 8))
     row = np.nanargmax(np.nansum(city.counts, axis=1))

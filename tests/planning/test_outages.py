@@ -31,6 +31,21 @@ def test_an_outage_is_left_out_only_for_the_time_that_it_lasted(weeks):
     assert outages.to_numpy().tolist() == [["48", "2024-03-18", "2024-04-14", 0.5]]
 
 
+def test_brief_outages_are_listed_by_runs_of_days_and_make_no_suspect():
+    city = simulate_city(100, times=pd.date_range("2024-03-04", periods=24 * 28, freq="h"))
+    times, rng = city.streets.times, np.random.default_rng(0)
+    table = pd.DataFrame({"segment_id": SENSORS}).merge(pd.DataFrame({"time": times}), how="cross")
+    table["count"] = rng.poisson(300, len(table))
+    out = table["time"].dt.day.isin([5, 6, 7, 20]) & table["time"].dt.hour.isin([14, 15])
+    table.loc[out & (table["segment_id"] == 48), "count"] = 0
+    found = audit(city, table)
+    assert found.outages[["counter", "from", "to", "hours", "share_worked"]].to_numpy().tolist() == [
+        ["48", "2024-03-05", "2024-03-07", 6, 0.857],
+        ["48", "2024-03-20", "2024-03-20", 2, 0.857],
+    ]
+    assert not found.table["suspect"].any()
+
+
 def test_a_day_on_which_the_whole_city_stands_still_is_no_outage(weeks):
     counts = weeks.counts.copy()
     counts[:, 20] *= 0

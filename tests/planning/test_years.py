@@ -125,6 +125,17 @@ def test_daytime_counts_are_expanded_to_the_day(shared):
     assert "07:00 to 19:00" in " ".join(part.notes)
 
 
+@pytest.mark.parametrize(("days", "per"), [(60, "mean"), (400, "year")])
+def test_a_series_too_long_for_a_row_a_step_gets_a_row_a_segment(city, monkeypatch, days, per):
+    monkeypatch.setattr("sensorplace.planning.estimating.MOST_ROWS", 1000)
+    counts = pd.concat(rows(x, 100 + x, date=pd.date_range("2024-01-01", periods=days)) for x in (0, 50, 90))
+    found = estimate(city, counts)
+    assert (found.per, len(found.table)) == (per, 120)
+    assert found.table["estimate"][50] == pytest.approx(150, rel=0.05)
+    with pytest.raises(InputError, match="the limit is 1,000"):
+        estimate(city, counts, per="step")
+
+
 @given(st.sets(st.integers(2010, 2020), min_size=1, max_size=5), st.integers(2008, 2022))
 def test_a_sites_walk_is_the_gaussian_process_of_its_years(years, target):
     years = np.array(sorted(years))
