@@ -9,9 +9,16 @@ _INPUTS = {
     "--id-column": "Column of IDs",
     "--matches": "Corrected matches.csv",
     "--counts": "Counts",
+    "--history": "Earlier counts",
+    "--year": "Year",
+    "--factors": "Your own factors",
+    "--proxy": "Proxy",
+    "--weight": "Column of weights",
+    "--compare": "Your own list",
     "--mode": "What is counted",
     "--per mean": "Their mean",
     "--per year": "An average day of the year",
+    "--per": "Estimate",
     "--drop-suspects": "Leave out the counters that look wrong",
     "--up-to": "Most sensors to consider",
     "--budget": "Sensors in all",
@@ -31,10 +38,13 @@ _INPUTS = {
     "--holidays": "Avoid the public holidays of",
     "--avoid": "Other dates to avoid",
 }
+_SETTING = r"--(?:counts|proxy)-key (?:'([^']*)'|(\S*[^\s.,]))"
 _REWORDED = {
     r"sensorplace check with --out matches\.csv": "matches.csv, which step 4 offers,",
-    r"check --init": 'the button "Draft a city file" of step 1',
-    r"--(?:counts|proxy)-key (?:'([^']*)'|(\S*[^\s.,]))": rf'\1\2 in "{MORE_SETTINGS}"',
+    r"give the city as --history or --counts": 'tick "Plan the next round"',
+    r"(?:sensorplace )?check (?:FILE\.\.\. )?--init": 'the button "Draft a city file" of step 1',
+    r" \(mode = [^)]* in load_city\)": "",
+    _SETTING: rf'\1\2 in "{MORE_SETTINGS}"',
     **{rf"{option}(?![\w-])(?: FILE| COLUMN)?": f'"{label}"' for option, label in _INPUTS.items()},
 }
 
@@ -43,3 +53,8 @@ def for_the_page(text: str) -> str:
     for pattern, words in _REWORDED.items():
         text = re.sub(pattern, words, text)
     return text
+
+
+def settings_advised(text: str) -> list[str]:
+    """Each KEY=VALUE that a message advises."""
+    return [line for line in map("".join, re.findall(_SETTING, text)) if "=" in line]

@@ -72,6 +72,11 @@ def upload_tables(label: str, scope: Scope) -> list[Path]:
     return _stored(label, scope, store, several=True) or []
 
 
+def move(label: str, scope: Scope, to: Scope) -> None:
+    held: _Held = st.session_state["held"][label]
+    held.put(to, held.files.pop(scope))
+
+
 def _stored(label: str, scope: Scope, store: Callable[[Path, Files], Any], several: bool = False) -> Any:
     held: _Held = st.session_state.setdefault("held", {}).setdefault(label, _Held())
     key, files, replaced = f"{label} {held.turn}", held.files.get(scope, {}), held.replaced.get(scope)

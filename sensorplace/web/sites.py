@@ -13,6 +13,7 @@ from sensorplace.planning.scheduling import schedule
 from sensorplace.planning.sizing import size
 from sensorplace.planning.timetable import Fieldwork
 from sensorplace.reports import plan_report, schedule_report, size_report
+from sensorplace.storage import csv_text
 from sensorplace.strategies import support
 from sensorplace.web.review import review_of, show_review
 from sensorplace.web.rules import Rules
@@ -38,9 +39,9 @@ def how_many(loaded: Loaded, rules: Rules | None, go_on: Callable[[int], None]) 
     if rules is None:
         return
     options = _options(loaded, rules)
-    inputs = (loaded, up_to, rules.so_far, options)
+    inputs = (loaded, up_to, rules, options)
     sizing = remembered(
-        "Working out the errors", inputs, lambda: size(loaded.city, up_to, counts=rules.counts(), **options)
+        "Working out the errors", inputs, lambda: size(loaded.city, up_to, **rules.evidence(), **options)
     )
     sizing = replace(sizing, target=percent / 100 if percent else None)
     if (sizing.needed or 0) > sizing.existing:
@@ -75,9 +76,10 @@ def _plan(loaded: Loaded, rules: Rules, strategy: str, budget: int) -> None:
     review, options = review_of(loaded), _options(loaded, rules)
 
     def work() -> Plan:
-        return place(loaded.city, budget, strategy, counts=rules.counts(), keep=list(review.kept), **options)
+        given = options | rules.evidence()
+        return place(loaded.city, budget, strategy, keep=list(review.kept), compare=rules.compare, **given)
 
-    inputs = (loaded, budget, strategy, rules.so_far, options, review.times_freed)
+    inputs = (loaded, budget, strategy, rules, options, review.times_freed)
     plan = show_review(loaded, lambda: remembered("Placing the sensors", inputs, work))
     write, inputs_shown = plan_report.write_plan, (inputs, review.kept)
     show_report(plan, inputs_shown, plan_report.plan_page, write, "plan", plan_report.SUFFIXES)
@@ -107,11 +109,10 @@ def _schedule(loaded: Loaded, rules: Rules | None, strategy: str, days: int | No
     options = _options(loaded, rules)
 
     def plan() -> Any:
-        counts = rules.counts(dated=True)
-        return schedule(loaded.city, days, work, strategy, visits=visits, counts=counts, **options)
+        return schedule(loaded.city, days, work, strategy, visits=visits, **rules.evidence(), **options)
 
-    inputs = (loaded, days, work, strategy, visits, rules.so_far, options)
+    inputs = (loaded, days, work, strategy, visits, rules, options)
     made, write = remembered("Scheduling", inputs, plan), schedule_report.write_schedule
-    show_report(
-        made, inputs, schedule_report.schedule_page, write, "visits", (".csv", ".ics", ".gpx", ".kml")
-    )
+    sheet = {f"visits{schedule_report.CREW_SHEET}": lambda: csv_text(schedule_report.crew_sheet(made))}
+    suffixes = (".csv", ".ics", ".gpx", ".kml")
+    show_report(made, inputs, schedule_report.schedule_page, write, "visits", suffixes, sheet)

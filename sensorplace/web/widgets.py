@@ -60,9 +60,13 @@ def errors_shown() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        with st.container(border=True):
-            st.error("That did not work.")
-            _text(without_folders(f"Error: {error}", upload_folder()))
+        show_error(error)
+
+
+def show_error(error: InputError) -> None:
+    with st.container(border=True):
+        st.error("That did not work.")
+        _text(without_folders(f"Error: {error}", upload_folder()))
 
 
 def remembered(task: str, inputs: object, work: Callable[[], Any]) -> Any:
@@ -82,7 +86,7 @@ def show_report(
     write: Callable[[Any, Path], None],
     stem: str,
     suffixes: Sequence[str],
-    more: Mapping[str, str] = {},
+    more: Mapping[str, str | Callable[[], str]] = {},
 ) -> None:
     """A result's page, and a button for each file that its command writes. A file is made when asked for."""
 

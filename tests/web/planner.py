@@ -142,8 +142,8 @@ class Planner:
 
     def gets(self, name, *command):
         """The file `name`, which must be the one that the command writes."""
-        assert self.run(*command, "--out", "expected.csv").status == 0
-        assert self.download(name) == Path("expected.csv").read_text()
+        assert self.run(*command, "--out", f"expected-{name}").status == 0
+        assert self.download(name) == Path(f"expected-{name}").read_text()
         return pd.read_csv(name)
 
     def looks(self, name):
