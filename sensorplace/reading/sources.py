@@ -129,11 +129,12 @@ class CountSource(TimedSource, SiteSource):
     vehicles: StrictBool | None = None
     modes: str | None = None
     add: Names = field(default_factory=list)
-    unit: Literal["per hour", "per day", ""] | None = None
+    unit: Literal["per minute", "per hour", "per day", ""] | None = None
     totals: StrictBool | None = None
     # Where.
     site: str | None = None
     station: str | None = None
+    legs: StrictBool | None = None
     turn: str | None = None
     exit_leg: str | None = None
     # When.
@@ -152,6 +153,10 @@ class CountSource(TimedSource, SiteSource):
     )
     drop_zero_runs: StrictBool = True
     drop_outliers: StrictBool = True
+
+    def remedy(self, setting: str, otherwise: str) -> str:
+        typed = " = " in setting and "--" not in otherwise
+        return super().remedy(setting, f"Set {setting} with --counts-key." if typed else otherwise)
 
     @property
     def timed(self) -> bool:

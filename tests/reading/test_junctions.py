@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from sensorplace.cities import load_city
+from sensorplace.errors import InputError
 from sensorplace.reading.matching.lists import read_segment_list
 from sensorplace.reading.notes import Question
-from tests.reading.conftest import Grid
 
 ARMS = {"N": "v11", "E": "h11", "S": "v01", "W": "h10"}
 BY_ARM = {"v11": 1, "h11": 20, "v01": 300, "h10": 4000}
@@ -30,6 +28,7 @@ def test_legs_go_to_their_arms(grid, header, labels):
 
 def test_legs_may_be_columns_have_directions_or_stand_in_a_table_of_sites(grid):
     assert grid.read("x,y,north leg,east leg,south leg,west leg", "200,200,1,20,300,4000") == BY_ARM
+    assert grid.read("x,y,N,E,S,W", "200,200,1,20,300,4000") == BY_ARM
     assert grid.read("x,y,leg,direction,count", "200,200,N,in,1", "200,200,N,out,2") == {"v11": 3}
     sites = {"file": grid.table("junction,x,y", "J1,200,200"), "id": "junction"}
     counts = {"file": grid.table("junction,leg,count", "J1,N,1", "J1,W,4")}
@@ -37,10 +36,12 @@ def test_legs_may_be_columns_have_directions_or_stand_in_a_table_of_sites(grid):
 
 
 def test_four_directions_at_a_junction_are_asked_about(grid):
-    lines = "junction,x,y,direction,count", *(f"J,200,200,{leg},{BY_ARM[arm]}" for leg, arm in ARMS.items())
+    lines = "site,x,y,direction,count", *(f"J,200,200,{leg},{BY_ARM[arm]}" for leg, arm in ARMS.items())
     with pytest.raises(Question, match="leg=direction"):
         grid.read(*lines)
     assert grid.read(*lines, leg="direction") == BY_ARM
+    with pytest.raises(InputError, match="where a leg leads"):
+        grid.read("x,y,arm,count", "200,200,A,1", "200,200,B,2", "200,200,C,3")
 
 
 def test_a_leg_without_an_arm_is_named_and_a_skewed_junction_keeps_its_order(grid):
@@ -52,10 +53,9 @@ def test_a_leg_without_an_arm_is_named_and_a_skewed_junction_keeps_its_order(gri
     )
 
 
-@settings(max_examples=5)
-@given(st.integers(0, 99), st.sampled_from(["turns", "exits", "columns", "by approach"]))
-def test_an_arm_carries_every_movement_from_it_and_to_it(seed, form):
-    flows = np.random.default_rng(seed).integers(1, 500, (4, 4)) * (1 - np.eye(4, dtype=int))
+@pytest.mark.parametrize("form", ["turns", "exits", "columns", "by approach"])
+def test_an_arm_carries_every_movement_from_it_and_to_it(grid, form):
+    flows = np.random.default_rng(0).integers(1, 500, (4, 4)) * (1 - np.eye(4, dtype=int))
     legs, bound, turns = list(ARMS), ["SB", "WB", "NB", "EB"], ["U", "Left", "Thru", "Right"]
     moves = [(a, b, turns[(b - a) % 4], n) for (a, b), n in np.ndenumerate(flows) if a != b]
     lines = {
@@ -70,7 +70,7 @@ def test_an_arm_carries_every_movement_from_it_and_to_it(seed, form):
             *(",".join([legs[a], *(str(flows[a, (a + at) % 4]) for at in (1, 2, 3))]) for a in range(4)),
         ],
     }[form]
-    found = Grid().read(f"x,y,{lines[0]}", *(f"200,200,{row}" for row in lines[1:]))
+    found = grid.read(f"x,y,{lines[0]}", *(f"200,200,{row}" for row in lines[1:]))
     assert found == dict(zip(ARMS.values(), flows.sum(axis=0) + flows.sum(axis=1), strict=True))
 
 

@@ -19,6 +19,8 @@ from sensorplace.reading.notes import Question
         (["mode,count", "cyclist,20", "walk,30", "scooter,4"], {"bicycle": 20, "pedestrian": 30}),
         (["class,count", "car,10", "van,5", "bicycle,20"], {"bicycle": 20, "motor": 15}),
         (["counter,class,count", "1,car,10", "2,van,5", "3,bicycle,20"], {"motor": 15}),
+        (["total,cars,bikes,pedestrians", "23,10,4,9"], {"motor": 10, "bicycle": 4}),
+        (["vehicle_category,volume", "Pedal cycle,20", "Car,30", "HGV,3"], {"bicycle": 20, "motor": 33}),
         (["Verkehrsart,count", "Kfz,15", "Lkw,5", "Rad,20"], {"motor": 15}),
         (["name,count", "Bridge cyclists,20", "Bridge pedestrians,30"], {"bicycle": 20}),
     ],
@@ -39,6 +41,13 @@ def test_the_table_tells_the_mode_and_a_flag_must_agree(grid, read):
         assert (asked.value.key, asked.value.options) == ("mode", ["bicycle"])
 
 
+def test_modes_under_an_unknown_header_are_asked_about(grid):
+    lines = "segment_id,what,count", "h00,bicycle,20", "h01,pedestrian,30"
+    with pytest.raises(Question, match="modes=what"):
+        grid.read(*lines, mode="bicycle")
+    assert grid.read(*lines, mode="bicycle", modes="what") == {"h00": 20}
+
+
 def test_a_street_files_own_column_tells_the_mode(grid):
     assert (
         load_city(grid.streets.assign(Radfahrer=5), counts={"value": "Radfahrer"}).streets.mode == "bicycle"
@@ -50,6 +59,8 @@ def test_a_street_files_own_column_tells_the_mode(grid):
     [
         ("counter_id,counter_name", "1,Row 0 eastbound", "2,Row 0 westbound"),
         ("name", "Markt Ri. Ost", "Markt Ri. West"),
+        ("id,name", "1,Markt stadteinwärts", "2,Markt stadtauswärts"),
+        ("id,name", "1,E/B Row 0", "2,W/B Row 0"),
         ("site", "12-E", "12-W"),
         ("counter", "Bridge_in", "Bridge_out"),
     ],
@@ -107,6 +118,11 @@ def test_a_rate_counts_for_as_long_as_it_holds(grid, header):
     assert grid.city.unit == "per hour"
 
 
+def test_nines_that_fill_a_column_are_no_counts(grid):
+    assert grid.read("segment_id,count", "h00,50", "h01,9999", "h10,9999", "h11,9999") == {"h00": 50}
+    assert grid.read("segment_id,count", "h00,50", "h01,9999") == {"h00": 50, "h01": 9999}
+
+
 def test_a_rate_without_a_unit_is_asked_about(grid):
     lines = "segment_id,time,flow_rate", *quarters(100)
     with pytest.raises(Question, match="a rate per hour"):
@@ -123,7 +139,11 @@ def test_each_vehicle_is_counted_in_its_hour_but_for_an_hour_seen_in_part(grid):
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    [("Yr,M,D,HH,MM", "2024,5,14,7,{}"), ("year_record,month_record,day_record,hour,minute", "24,5,14,7,{}")],
+    [
+        ("Yr,M,D,HH,MM", "2024,5,14,7,{}"),
+        ("year,month,day_of_month,hour,minute", "2024,5,14,7,{}"),
+        ("year_record,month_record,day_record,hour,minute", "24,5,14,7,{}"),
+    ],
 )
 def test_a_date_may_be_split_over_columns(grid, header, row):
     grid.read(f"segment_id,{header},count", f"h00,{row.format(0)},5", f"h00,{row.format(15)},6")

@@ -67,11 +67,17 @@ def test_a_counter_of_zeros_beside_busy_ones_is_dead_but_an_unused_direction_is_
         {"uptime": [1, 0, 1]},
         {"availability": ["100%", "5%", "98%"]},
         {"status": ["ok", "offline", "ok"]},
+        {"is_missing": [0, 1, 0]},
         {"offline": [0, 1, 0]},
     ],
 )
 def test_a_file_may_say_when_its_counter_was_off(grid, column):
     assert_array_equal(read(grid, {"A": [4, 0, 0]}, columns=column).counts[0], [4, nan, 0])
+
+
+def test_zeros_that_follow_an_unknown_column_are_named(grid):
+    city = read(grid, {"A": [4, 0, 0, 0, 5]}, columns={"xq": [1, 0, 0, 0, 1]})
+    assert "uptime=xq" in " ".join(note for note in city.notes if note.level == "warning")
 
 
 def test_the_status_of_a_site_today_drops_no_count(grid):

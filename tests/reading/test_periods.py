@@ -83,7 +83,9 @@ def beside_daily(step, total):
 
 
 def test_monthly_totals_beside_daily_counts_are_spread_over_their_days(grid):
-    assert grid.read(*beside_daily("MS", lambda day: 100 * day.days_in_month))["h00"] == [100] * 91
+    for step in ("MS", "ME"):
+        assert grid.read(*beside_daily(step, lambda day: 100 * day.days_in_month))["h00"] == [100] * 91
+    assert grid.read(*beside_daily("YS", lambda _: 36_600))["h00"] == [100] * 366
     grid.read(*beside_daily("MS", lambda _: 100))
     assert (grid.city.total, "totals=true" in grid.notes) == (300 + 80 * 91, True)
 

@@ -12,6 +12,7 @@ from sensorplace.reading.files.table import Table, mapped
 from sensorplace.reading.guess.names import has, known, words
 
 HOUR, DAY = 60, 1440  # minutes
+LEAST_UPTIME = 0.5  # a counter that worked for this share of a row's time, or less, was off
 _MINUTES = {"second": 1 / 60, "minute": 1, "quarter": 15, "hour": HOUR, "day": DAY, "week": 7 * DAY}
 _SPAN = re.compile(r"(\d\d?:\d\d)\s*[-\u2013]\s*(\d\d?:\d\d)")
 # Bare numbers that can be in one unit only.

@@ -19,6 +19,7 @@ from sensorplace.reading.sources import CountSource, Merge
 from sensorplace.words import examples, plural, quoted
 
 LARGEST_COUNT = 1e15  # beyond this it is a fill value, such as a raster's 3.4e38
+NINES = (9999, 99_999, 999_999, 9_999_999)  # as a table's commonest count, each stands for "not counted"
 DISAGREEING_SHARE = 0.2  # more than this is a pattern, which needs a rule
 REPEATING_SHARE = 0.95  # where all rows are equal in this share of the sums, each row holds the total
 STRAY_DAYS, STRAY_SHARE = 183, 0.05  # times this far from the rest, and this few, look mistyped
@@ -33,11 +34,13 @@ def read_values(keys: Keys, kept: BoolArray, source: CountSource) -> FloatArray:
     values = np.full(len(column), np.nan)
     values[uses > 0] = read_numbers(keys.first, column[uses > 0])
     blank = column.isna().to_numpy()
+    commonest = np.argmax(uses * (values > 0))
+    nines = [x for x in NINES if x == values[commonest] and uses[commonest] > 2]
     kinds = {
         "blank": blank,
         "text": np.isnan(values) & ~blank,
         "negative": values < 0,
-        "coded": (values >= 0) & (np.isin(values, source.missing) | (values > LARGEST_COUNT)),
+        "coded": (values >= 0) & (np.isin(values, [*source.missing, *nines]) | (values > LARGEST_COUNT)),
     }
     for kind, chosen in kinds.items():
         if number := uses[chosen].sum():

@@ -118,12 +118,17 @@ def require_alike_sites(readings: pd.DataFrame, streams: pd.DataFrame, layout: L
     own = own.assign(way=way.to_numpy()[own["stream"]])
     own = own[own.duplicated(["way", "time"], keep=False)]
     own = own[own["time"] == own.groupby("way")["time"].transform("first")]
-    if (number := own["way"].nunique()) < max(2, way.nunique() / 5):
+    if (number := own["way"].nunique()) < way.nunique() / 5:
         return
     cells, groups = unused_cells(layout, own["way"])
-    if (name := layout.source.site_name) and streams["x"].notna().all():
-        cells.rows[cells.find(name)] = _differing_words(cells.column(name), groups)
-    few = [x for x in telling(cells, groups) if cells.rows[x].nunique() <= min(len(cells) / 2, MOST_CODES)]
+    name = cells.find(layout.source.site_name or "")
+    for header in list(cells.rows):  # "Mill Road up" and "Oak Road up" are of one kind
+        if header == name and number == 1:
+            del cells.rows[header]
+        elif streams["x"].notna().all() and (header == name or cells.rows[header].str.contains(" ").any()):
+            cells.rows[header] = _differing_words(cells.rows[header], groups)
+    most = min(max(2, len(cells) / 2), MOST_CODES)
+    few = [x for x in telling(cells, groups) if cells.rows[x].nunique() <= most]
     if few:
         text = (
             f"{cells.place(own.index[0])}: counters at one place would be averaged in "
@@ -133,6 +138,7 @@ def require_alike_sites(readings: pd.DataFrame, streams: pd.DataFrame, layout: L
 
 
 def _differing_words(names: pd.Series, groups: np.ndarray) -> list[str]:
-    spelled = [set(words(name)) for name in names]
+    spelled = [set(enumerate(words(name))) for name in names]
     common = pd.Series(spelled).groupby(groups).agg(lambda each: set.intersection(*each))
-    return [" ".join(sorted(own - common[group])) for own, group in zip(spelled, groups, strict=True)]
+    others = (sorted(own - common[group]) for own, group in zip(spelled, groups, strict=True))
+    return [" ".join(word for _, word in each) for each in others]

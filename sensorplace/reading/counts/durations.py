@@ -1,5 +1,7 @@
 """How long each count lasted, and counts of different lengths in one unit."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -99,7 +101,7 @@ def is_lone(readings: pd.DataFrame) -> bool:
 def by_day(
     readings: pd.DataFrame, minutes: FloatArray, names: np.ndarray, table: Table, source: CountSource
 ) -> tuple[pd.DataFrame, FloatArray]:
-    """Spread the totals of weeks, months or years over their days, where other streams count by the day.
+    """Spread the totals of weeks, months, quarters or years over their days, beside counts by the day.
 
     Their size beside the others' shows that they are totals, unless `totals` says which they are.
     """
@@ -113,10 +115,17 @@ def by_day(
     )
     gaps = gaps / pd.Timedelta(days=1)
     days, shortest = np.ones(len(time)), gaps.reindex(range(len(names))).to_numpy()[stream]
-    for unit, (least, most) in {"M": (28, 31), "Y": (365, 366)}.items():
-        first = time.astype(f"M8[{unit}]")
-        own = (np.bincount(stream, first != time) == 0)[stream] & (shortest >= least) & (shortest <= most)
-        days[own] = ((first + 1).astype("M8[D]") - first.astype("M8[D]"))[own].astype(float)
+    start, lone = time.copy(), shortest == _FOR_EVER / np.timedelta64(1, "D")
+    for months, closing in product((1, 3, 12), (0, 1)):  # dated by their first day, or by their last
+        edge = time + np.timedelta64(closing, "D")
+        month = edge.astype("M8[M]")
+        fits = (np.bincount(stream, (month != edge) | (month.astype(int) % months != 0)) == 0)[stream]
+        own = fits & ((np.abs(shortest - 30.4 * months) < 2.5) | (lone & (months == 12) & (not closing)))
+        first = month[own] - months * closing
+        start[own], days[own] = (
+            first,
+            ((first + months).astype("M8[D]") - first.astype("M8[D]")).astype(float),
+        )
     days[(shortest == 7) & (np.bincount(stream) > 2)[stream]] = 7
     coarse = days > 1
     if not coarse.any() or not (source.totals or (~coarse & ~(shortest > 1)).any()):
@@ -137,7 +146,8 @@ def by_day(
         text += f" They were taken as totals, and spread over their days. If each is one day's, give {means}."
         table.log.count("spread_totals", large.sum(), text)
     days = np.where(large, days, 1).astype(int)
-    readings = readings.assign(value=readings["value"] / days).iloc[np.repeat(np.arange(len(days)), days)]
+    readings = readings.assign(value=readings["value"] / days, time=np.where(large, start, time))
+    readings = readings.iloc[np.repeat(np.arange(len(days)), days)]
     later = np.arange(days.sum()) - np.repeat(np.cumsum(days) - days, days)
     return readings.assign(time=readings["time"] + later.astype("m8[D]")), np.repeat(minutes, days)
 

@@ -9,12 +9,12 @@ from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.cities.counters import OUTAGE_COLUMNS, Counters
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.dates import TIME
-from sensorplace.reading.cells.lengths import DAY, read_uptime
+from sensorplace.reading.cells.lengths import DAY, LEAST_UPTIME, read_uptime
 from sensorplace.reading.counts.cleaning import merged, read_values, time_axis
 from sensorplace.reading.counts.conflicts import require_alike_sites
 from sensorplace.reading.counts.durations import by_hour, is_lone
 from sensorplace.reading.counts.keys import RowKeys
-from sensorplace.reading.counts.outages import LEAST_UPTIME, UNCOUNTED, find_outages, note_outages, uncounted
+from sensorplace.reading.counts.outages import UNCOUNTED, find_outages, note_outages, uncounted
 from sensorplace.reading.counts.periods import Lengths, calendar_unit, lengths_of, periods_of, starts_of
 from sensorplace.reading.counts.rows import Rows, read_rows
 from sensorplace.reading.counts.summing import streams_of, with_parts_added

@@ -22,7 +22,6 @@ MISSED_IN_A_DAY = 1000  # a holiday or a storm may empty a quieter street for on
 USUAL_SHARE = 0.3  # of the days, on which a time of day must have traffic
 QUIETEST = 50  # passing a day at nearly every other site, for a site of zeros to be no quiet street
 UNCOUNTED_SHARE = 0.2  # of the sites; so many zeros are a way to write "not counted"
-LEAST_UPTIME = 0.5
 _AT_ONCE = 500_000  # readings
 OFF, ZEROS, DEAD, UNCOUNTED = "off, as its file says", "a run of zeros", "dead counter", "0 for not counted"
 

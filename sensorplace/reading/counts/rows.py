@@ -1,5 +1,6 @@
 """A table of any shape as one row for each count, and the segment of each row."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from sensorplace.reading.counts.keys import Keys, melted, read_keys
 from sensorplace.reading.files.table import Table, mapped
 from sensorplace.reading.guess.layout import Layout
 from sensorplace.reading.guess.modes import mode_of_cell, of_mode
-from sensorplace.reading.guess.names import about, has, header_words
+from sensorplace.reading.guess.names import about, header_words
 from sensorplace.reading.matching.locating import Located, X, Y, by_id, by_position, by_site, with_positions
 from sensorplace.reading.matching.roads import Roads
 from sensorplace.reading.matching.spelling import (
@@ -51,7 +52,7 @@ def read_rows(layout: Layout, roads: Roads) -> Rows:
         columns["id"] = HEADER
     elif source.directions and (_are_turns(source) or all(map(_is_class, source.directions))):
         parts.append(HEADER)
-    elif _are_legs(source):
+    elif source.legs and source.directions:
         source = replace(source, leg=HEADER)
     elif source.directions:
         columns["lane" if "direction" in columns else "direction"] = HEADER
@@ -110,14 +111,6 @@ def _is_class(header: str) -> bool:
     return mode_of_cell(header) == "motor" and len(header_words(header)) <= 2 and np.isnan(leg_in(header))
 
 
-def _are_legs(source: CountSource) -> bool:
-    """Columns such as "north leg" or, beside a junction's name, "north"."""
-    headers = [x for x in source.directions if not is_total(x)]
-    junction = about([source.site or ""], "junction") and not any(map(direction_in, headers))
-    legs = [(junction or has(header_words(x), "leg")) and not np.isnan(leg_in(x)) for x in headers]
-    return bool(legs) and all(legs) and not source.id
-
-
 def _by_leg(piece: Table, source: CountSource, turning: bool) -> Table:
     """With the bearing of each row's leg. A turning movement stands twice: where it enters, and leaves."""
 
@@ -136,14 +129,19 @@ def _by_leg(piece: Table, source: CountSource, turning: bool) -> Table:
         travel = about([str(source.leg)], "direction") and "approach" not in header_words(str(source.leg))
         return (leg_in(label) + 180 * bool(turning and travel and not direction_in(label))) % 360
 
+    def way(label: object) -> str:
+        """An approach holds only the traffic that enters."""
+        return direction_in(str(label)) or "in" * bool(re.search(r"(?i)appr", f"{source.leg} {label}"))
+
     rows, turns = piece.rows, source.turn or HEADER
     if source.leg:
         entry = read(source.leg, leg, "point of the compass, such as N or northbound")
     else:
         entry = read(turns, lambda x: (movement_in(x) or [None])[0], "movement, such as NBL")
     if not turning:
-        ways = piece.column(source.direction) if source.direction else None
-        ways = mapped(piece.column(str(source.leg)), lambda x: direction_in(str(x))) if ways is None else ways
+        ways = (
+            piece.column(source.direction) if source.direction else mapped(piece.column(str(source.leg)), way)
+        )
         return piece.with_rows(rows.assign(**{_LEG: entry, _WAY: ways})[~np.isnan(entry)])
     if source.exit_leg:
         exits = read(

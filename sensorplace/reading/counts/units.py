@@ -22,7 +22,7 @@ from sensorplace.reading.notes import Question
 from sensorplace.reading.sources import CountSource
 from sensorplace.words import plural, quoted
 
-_STATED = {"per hour": HOUR, "per day": DAY}
+_STATED = {"per minute": 1, "per hour": HOUR, "per day": DAY}
 
 
 def by_counter_and_step(
@@ -46,8 +46,8 @@ def by_counter_and_step(
         readings, minutes = by_day(readings, minutes, streams["name"].to_numpy(), table, source)
     if source.resample and np.isnan(minutes).all():
         minutes[:] = usual_minutes(readings, table, source)
-    if source.resample and stated == HOUR:  # a rate counts for as long as it holds
-        readings = readings.assign(value=readings["value"] * minutes / HOUR)
+    if source.resample and stated < DAY:  # a rate counts for as long as it holds
+        readings = readings.assign(value=readings["value"] * minutes / stated)
     elif (
         source.resample
         and source.unit is None

@@ -25,7 +25,7 @@ from sensorplace.reading.guess.names import (
     named,
 )
 from sensorplace.reading.guess.time_columns import usual_time_columns, year_column
-from sensorplace.reading.matching.spelling import bearings, movement_in, without_direction
+from sensorplace.reading.matching.spelling import bearings, is_total, movement_in, without_direction
 from sensorplace.reading.sources import CountSource, Source
 
 SAMPLE_ROWS = 5000
@@ -61,11 +61,20 @@ def is_daily(header: str) -> bool:
     )
 
 
-def is_hourly(header: str) -> bool:
-    """Such as vph, Kfz/h or hourly_flow, but not count_24h."""
+def unit_in(header: str) -> str | None:
+    """The unit that the header of a rate states.
+
+    >>> [unit_in(x) for x in ("AADT", "Kfz/h", "hourly_flow", "veh_per_min", "count_24h")]
+    ['per day', 'per hour', 'per hour', 'per minute', None]
+    """
     spelled = header_words(header)
-    an_hour = len(spelled) > 1 and has(spelled[-1:], "hour") and not spelled[-2].isdigit()
-    return an_hour or bool({"vph", "pcuh", "hourly"} & set(spelled))
+    if is_daily(header):
+        return "per day"
+    if has(spelled, "hourly") or (
+        len(spelled) > 1 and has(spelled[-1:], "hour") and not spelled[-2].isdigit()
+    ):
+        return "per hour"
+    return "per minute" if re.search(r"(?i)(/|per.?)min(ute)?\W*$", header) else None
 
 
 def mode_in(text: object) -> str | None:
@@ -152,7 +161,7 @@ def direction_columns(table: Table, taken: Iterable[str | None] = (), mode: str 
         rest, parts = without_direction(header)
         if (
             parts
-            and len(header) > 1
+            and (len(header) > 1 or {"n", "s", "w"} <= set(map(str.lower, numbers)))
             and (not rest or count_columns(table.with_rows(table.rows[[header]].set_axis([rest], axis=1))))
         ):
             groups.setdefault(rest, []).append(header)
@@ -165,6 +174,7 @@ def direction_columns(table: Table, taken: Iterable[str | None] = (), mode: str 
         return []
     totals = [x for x in numbers if "".join(header_words(x)) in known("total")]
     others = count_columns(table, [*taken, *totals, *(x for each in groups.values() for x in each)], mode)
+    others = [x for x in others if not (is_total(x) and any("appr" in y.lower() for y in groups[best[0]]))]
     return [] if others and (is_daily(others[0]) or not is_daily(best[0])) else groups[best[0]] + totals[:1]
 
 

@@ -12,6 +12,7 @@ from sensorplace.reading.cells.ids import IdIndex, id_text
 from sensorplace.reading.files.opening import read_pieces
 from sensorplace.reading.files.table import Table, mapped, single
 from sensorplace.reading.guess.columns import SAMPLE_ROWS, count_columns, is_daily, unused_columns
+from sensorplace.reading.guess.modes import mode_of_headers, require_no_other_modes
 from sensorplace.reading.guess.names import known, named
 from sensorplace.reading.guess.roles import with_roles, with_value
 from sensorplace.reading.guess.time_columns import date_columns
@@ -97,6 +98,8 @@ def settled(
         unused = [x for x in unused if source.wide == "times" and not any(map(str.isdigit, x))]
     if not (own or source.time_columns() or source.wide):
         _note_dates(head.with_rows(head.rows[unused]), False)
+    if not (own or source.modes or source.where or mode_of_headers(source)):
+        require_no_other_modes(head, unused, source, mode)
     _note_roles(opened.source, source, head, [] if own else unused)
     return Layout(source, head, opened.pieces, link, sites, positioned, tuple(unused), mode, bool(own))
 

@@ -3,7 +3,7 @@
 import re
 
 from sensorplace.cities.description import COUNTED
-from sensorplace.reading.files.table import Table, mapped
+from sensorplace.reading.files.table import Table, mapped, single
 from sensorplace.reading.guess.columns import count_columns, direction_columns, labels_of, mode_in
 from sensorplace.reading.guess.names import about, has, header_words, named, words
 from sensorplace.reading.matching.spelling import is_total
@@ -21,7 +21,11 @@ def modes_column(head: Table, source: CountSource, own: bool = False) -> str | N
     """The column that gives each row's mode. In a street's `own` file, "type" is the street's."""
     if source.modes is not None:
         return source.modes and str(head.column(source.modes).name)
-    for header in named(head.rows, "modes", *([] if own else ["maybe_modes"])):
+    loosely = [x for x in single(head.rows) if has(header_words(x), "modes", "maybe_modes")]
+    for header in [
+        *named(head.rows, "modes"),
+        *([] if own else [*named(head.rows, "maybe_modes"), *loosely]),
+    ]:
         modes = set(map(mode_of_cell, labels_of(head, header)))
         if modes - {None} if named([header], "modes") else (modes - {"motor"} and None not in modes):
             return header
@@ -31,6 +35,17 @@ def modes_column(head: Table, source: CountSource, own: bool = False) -> str | N
         if len(stems) > len({stem for stem, _ in stems}):
             return header
     return None
+
+
+def require_no_other_modes(head: Table, unused: list[str], source: CountSource, mode: str) -> None:
+    """Stop at a column without a role whose cells all name modes, and not ours alone."""
+    for header in unused:
+        labels = labels_of(head, header)
+        if all(len(words(x)) <= 2 and mode_in(x) for x in labels) and set(map(mode_in, labels)) - {mode}:
+            keys = (source.setting(key, quoted(header)) for key in ("modes", "ignore"))
+            text = "If that is what was counted, give {}. If not, give {}.".format(*keys)
+            text = f"{head.name}: {quoted(header)} holds {examples(labels, 4)}. {text}"
+            raise Question(text, "modes", header, [header])
 
 
 def _without_mode(label: str) -> str:
@@ -92,6 +107,8 @@ def mode_said(head: Table, source: CountSource, own: bool = False) -> str | None
 def require_mode(head: Table, headers: list[str], mode: str, column: str | None = None) -> None:
     """Refuse counts whose headers, or whose cells in `column`, say that they are all of other modes."""
     said = set(map(mode_of_cell, labels_of(head, column)) if column else map(mode_in, headers))
+    if mode == "pedestrian" and headers and all(has(header_words(x), "vehicles") for x in headers):
+        said = {x or "motor" for x in said}
     if said and not said & {None, mode}:
         modes = sorted(filter(None, said))
         text = (

@@ -33,11 +33,13 @@ NAMES = {
     "puntodemedida pointdecomptage messpunkt tellepunkt matplats stanoviste",
     "direction": "direction dir directionoftravel traveldir traveldirection bound heading bearing approach "
     "richtung fahrtrichtung sens sentido sentit direzione senso richting rijrichting riktning retning smer "
-    "kierunek towards toward flowdirection ri suunta irany yon verso smjer направление",
+    "kierunek towards toward flowdirection ri vers hacia suunta "
+    "irany yon verso smjer направление",
     "maybe_direction": "way flow movement channel stream side orientation compass course",
     "junction": "junction intersection camera node knoten knotenpunkt kreuzung carrefour kruispunt incrocio",
     "leg": "leg arm fromleg fromarm entryleg entryarm approachleg approacharm junctionleg junctionarm "
     "legdirection entry origin from fromdirection zufahrt knotenarm ast branche ramal ramo tak von",
+    "arm": "leg arm zufahrt knotenarm ast branche",
     "exit_leg": "toleg toarm exitleg exitarm exit destination to todirection ausfahrt nach",
     "turn": "turn turning movement turningmovement turnmovement turntype manoeuvre maneuver mvmt abbieger "
     "fahrbeziehung mouvement giro",
@@ -47,8 +49,9 @@ NAMES = {
     "traffictype channel flowtype fahrzeugart art typ tipo pratique",
     "uptime": "uptime availability valid isvalid validity verfugbarkeit gultig disponibilite disponibilidad "
     "beschikbaarheid",
-    "downtime": "downtime offline outage invalid fault faulty error ausfall storung panne",
-    "status": "status active online operational working ok state flag quality completeness coverage aktiv",
+    "downtime": "downtime offline outage invalid fault faulty error missing ausfall storung panne",
+    "status": "status active online operational working ok state flag quality completeness coverage aktiv "
+    "observed",
     "edge": "reversed osmid",
     "other_modes": "scooter scooters escooter escooters horse horses tram trams skateboard wheelchair",
     "of_a_vehicle": "speed length class classification axles axle gap headway weight type category plate id "
@@ -94,6 +97,7 @@ NAMES = {
     "crossing": "cross crossing intersecting intersection between near querstrasse ecke croisement cruce "
     "esquina incrocio",
     "rate": "avg average mean moyenne mittel media vph rate",
+    "hourly": "vph pcuh hourly horaire horaria oraria stundlich",
     "weekday": "weekday aawt aawdt awdt awt dtvw tmjo",
     "month": "month monat mois mes mese maand m",
     # Words in cells.

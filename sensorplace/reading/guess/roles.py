@@ -13,23 +13,23 @@ import numpy as np
 import pandas as pd
 
 from sensorplace.errors import InputError
-from sensorplace.reading.cells.lengths import duration_unit, read_minutes, read_uptime
+from sensorplace.reading.cells.lengths import LEAST_UPTIME, duration_unit, read_minutes, read_uptime
 from sensorplace.reading.cells.numbers import read_numbers
-from sensorplace.reading.files.table import Table, plain
+from sensorplace.reading.files.table import Table, plain, single
 from sensorplace.reading.guess.columns import (
+    SAMPLE_ROWS,
     count_columns,
     direction_columns,
     filled,
-    is_daily,
-    is_hourly,
     labels_of,
     mode_in,
     number_columns,
     site_columns,
+    unit_in,
     unused_columns,
     wide_keys,
 )
-from sensorplace.reading.guess.legs import with_legs
+from sensorplace.reading.guess.legs import with_leg_columns, with_legs
 from sensorplace.reading.guess.modes import is_all_classes, mode_of_cell, modes_column, require_mode
 from sensorplace.reading.guess.names import (
     about,
@@ -75,16 +75,30 @@ def with_roles(
 
 def _with_uptime(source: CountSource, head: Table) -> CountSource:
     """A status may be the site's of today, so it counts only where the rows that it rules out read 0."""
-    for header in named(unused_columns(source, head), "uptime", "downtime", "status", endings=["pct"]):
-        shares = read_uptime(head, head.rows[header])
-        fits = np.isfinite(shares).sum() == head.rows[header].count() > 0
-        if fits and not named([header], "uptime", endings=["pct"]):
-            counts = [head.column(x)[shares <= 0.5] for x in filter(None, [source.value, *source.directions])]
-            silent = [not np.nan_to_num(read_numbers(head, x, thousands=False)).any() for x in counts]
-            fits = bool(counts) and all(silent) and 0 < (shares <= 0.5).mean() < 1
-            fits = fits or (bool(named([header], "downtime")) and (shares <= 0.5).mean() < 0.5)
-        if fits:
-            return filled(source, uptime=header)
+    counts = [head.column(x) for x in filter(None, [source.value, *source.directions])]
+    free = unused_columns(source, head)
+    for header in dict.fromkeys([*named(free, "uptime", endings=["pct"]), *free]):
+        column = head.rows[header]
+        fitting = has(header_words(header), "uptime", "downtime", "status")
+        if not (fitting or (counts and len(labels_of(head, header)) == 2)):
+            continue
+        shares = read_uptime(head, column)
+        if not np.isfinite(shares).sum() == column.count() > 0:
+            continue
+        off = shares <= LEAST_UPTIME
+        silent = bool(counts) and 0 < off.mean() < 1
+        silent = silent and not any((read_numbers(head, x[off], thousands=False) > 0).any() for x in counts)
+        plainly = named([header], "uptime", endings=["pct"]) or (
+            named([header], "downtime") and off.mean() < 0.5
+        )
+        if plainly or (fitting and silent):
+            return replace(source, uptime=header)
+        if silent and off.sum() > 2:
+            text = (
+                f"every count is 0 where {quoted(header)} is {quoted(column[off].iloc[0])}. Was the counter"
+            )
+            text += f" off then? To leave those rows out, give {source.setting('uptime', quoted(header))}."
+            head.log.note(f"{head.name}: {text}", "warning", "doubtful_zeros")
     return source
 
 
@@ -98,11 +112,11 @@ def with_value(source: CountSource, head: Table, mode: str, own: bool = False) -
         return replace(source, value=None)
     if not (source.value or source.wide or source.directions):
         source = replace(source, **_value_keys(source, head, mode, own))
+    source = source if own or source.id else with_leg_columns(source, head)
     headers = [source.value] if source.value else source.directions
     require_mode(head, headers, mode)
-    for unit, says in (("per day", is_daily), ("per hour", is_hourly)):
-        source = filled(source, unit=unit if headers and says(headers[0]) else None)
-    source = source if own else _with_uptime(source, head)
+    source = filled(source, unit=unit_in(headers[0]) if headers else None)
+    source = source if own or source.uptime is not None else _with_uptime(source, head)
     return source if source.duration is not None or source.interval_minutes else _with_duration(source, head)
 
 
@@ -125,6 +139,9 @@ def _value_keys(source: CountSource, head: Table, mode: str, own: bool) -> dict[
     if parts := direction_columns(head, taken, mode):
         return {"directions": parts}
     found = count_columns(head, taken, mode)
+    if len(found) == 1 and _adds_modes(head, found[0], taken):
+        taken += found
+        found = count_columns(head, taken, mode)
     if not found and (wide := wide_keys(head, taken, source.timed)):
         undated = (
             {} if source.timed else dict.fromkeys(("time", "hour", "year", "month", "day", "time_steps"))
@@ -146,6 +163,15 @@ def _value_keys(source: CountSource, head: Table, mode: str, own: bool) -> dict[
     )
     text = f"{head.name}: no column is clearly that of the counts. {cause} {remedy}"
     raise Question(text, "value", None, numbers)
+
+
+def _adds_modes(head: Table, header: str, taken: list[str]) -> bool:
+    """Whether a column is the total of those of several modes, such as cars, bicycles and pedestrians."""
+    parts = [x for x in single(head.rows) if x not in (*taken, header) and mode_of_cell(x)]
+    if mode_in(header) or len(set(map(mode_of_cell, parts))) < 2:
+        return False
+    total, *others = (read_numbers(head, head.rows[x].iloc[:SAMPLE_ROWS], False) for x in (header, *parts))
+    return bool(np.isclose(total, np.nansum(others, axis=0))[total > 0].sum() > 0.9 * (total > 0).sum())
 
 
 def _classes(head: Table, found: list[str], taken: list[str]) -> list[str]:

@@ -55,7 +55,7 @@ def usual_time_columns(table: Table) -> dict[str, str]:
     time, year = exactly("time", _are_dates), named("year", _are_years)
     time = time or exactly("month", lambda each: all(looks_like_dates(each)))  # 202401
     month = named("month", _are_months)
-    days = {x: cells.pop(x) for x in list(cells) if _words(x) & {"week", "weekday", "of", "count", "per"}}
+    days = {x: cells.pop(x) for x in list(cells) if re.search(r"week|\bper\b|count$", plain(x))}
     day = named("day", lambda each: _mostly([_within(cell, 1, 31) for cell in each]))
     cells |= days
     if not time and not (year and month and day):

@@ -13,7 +13,7 @@ from sensorplace.reading.cells.geometry import geometry_columns, geometry_of
 from sensorplace.reading.cells.ids import IdIndex, id_text
 from sensorplace.reading.files.table import Table, distinct, mapped, plain, single
 from sensorplace.reading.guess.columns import site_columns
-from sensorplace.reading.guess.names import has, header_words, named
+from sensorplace.reading.guess.names import has, header_words, named, words
 from sensorplace.reading.matching.junctions import to_arms
 from sensorplace.reading.matching.linking import Link
 from sensorplace.reading.matching.matches import (
@@ -117,7 +117,9 @@ def described(table: Table, columns: Mapping[str, str], roads: Roads) -> pd.Data
 def _paired_ways(places: pd.DataFrame, job: str) -> pd.Series:
     """The directions in names that differ in nothing else and stand at one place, as 12-N and 12-S do."""
     found = mapped(places[job], suffixed).dropna()
-    own = places.loc[found.index].assign(stem=[plain(x[0]) for x in found], way=[x[1] for x in found])
+    own = places.loc[found.index].assign(
+        stem=[" ".join(words(x[0])) for x in found], way=[x[1] for x in found]
+    )
     groups = own.groupby(["id", "stem"])
     apart = (groups[["x", "y"]].transform("max") - groups[["x", "y"]].transform("min")).max(axis=1)
     paired = (groups["way"].transform("nunique") > 1) & ~(apart > SITE_METRES)

@@ -39,6 +39,7 @@ _COMPASS = {
     "e": "east|leste|este|est|oost|ost|wschod|vychod",
 }
 _DEGREES = dict(zip(("n", "ne", "e", "se", "s", "sw", "w", "nw"), range(0, 360, 45), strict=True))
+_SLASHED = re.compile(r"(?i)(?<=\b[nsew])/b\b")  # N/B
 _MOST_CODE = 20  # directions that are numbers up to this are codes, and larger ones are degrees
 
 
@@ -146,7 +147,7 @@ def direction_in(label: str) -> str:
     >>> [direction_in(name) for name in ("High St NB", "Markt Ri. Ost", "Bridge North")]
     ['nb', 'ost', '']
     """
-    spelled = words(label)
+    spelled = words(_SLASHED.sub("b", label))
     for at, word in enumerate(spelled):
         if re.fullmatch(r"[nsew]b|[a-z]+bound|(stadt)?(ein|aus)warts", word):
             return word
@@ -162,8 +163,9 @@ def suffixed(label: str) -> tuple[str, str] | None:
     [('12', 'N'), ('7b', 'out'), ('Bridge', 'South'), ('12', 'E'), None]
     """
     if way := direction_in(label):
-        stem = re.split(f"(?i)[-_ /.(,]*{way.split()[0]}", label)[0]
-        return stem, way
+        stem = re.split(f"(?i)[-_ /.(,]*{way.split()[0]}", label := _SLASHED.sub("b", label))[0]
+        rest = " ".join(word for word in words(label) if word not in way.split())
+        return rest if stem in ("", label) else stem, way
     found = re.fullmatch(r"(.+?)(?:[-_ /.(]+|(?<=\d))([^\W\d_]+)\)?", label)
     pointing = found and (_points(word := found[2].lower()) or word == "o")
     return (found[1], found[2]) if found and pointing else None
@@ -213,13 +215,13 @@ def without_direction(header: str) -> tuple[str, bool]:
     >>> [without_direction(name) for name in ("AADT_NB", "DTV Ri. 2", "Richtung Zentrum", "lanes")]
     [('aadt', True), ('dtv', True), ('', True), ('lanes', False)]
     """
-    rest = spelled = header_words(re.sub(r"(?i)(?<=\b[nsew])/b\b", "b", header))
+    rest = spelled = header_words(_SLASHED.sub("b", header))
     for at, (word, code) in enumerate(pairwise(spelled)):
         if (code.isdigit() or len(code) == 1) and (word == "r" or has([word], "direction", "lane")):
             rest = spelled[:at] + spelled[at + 2 :]
         elif has([word], "direction") and rest is spelled:
             rest = spelled[:at]
-    rest = [word for word in rest if not (_points(word) or word in ("bound", "leg", "arm"))]
+    rest = [word for word in rest if not (_points(word) or word in ("bound", "leg", "arm", "appr"))]
     return " ".join(rest), rest != spelled
 
 
