@@ -12,6 +12,7 @@ from sensorplace.cli.outputs import Overwrite
 
 BUDGETS = (10, 25)
 STRATEGIES = ("betweenness", "dispersion", "facility-location", "lookahead")
+INDEX = "../index.html"  # from the folder of each report
 TOWNS, TOWN_SIZE = 4, 500  # that the agent learns from, and their segments
 SETTINGS: dict[str, Any] = {"portable": True, "weight_decay": 3}  # a short run is steadier with more decay
 SPLITS, RANDOM_SETS = 10, 20
@@ -45,6 +46,7 @@ def _run(out: Path, size: int, steps: int, seed: int) -> None:
     from sensorplace.reports.benchmark_report import write_benchmark
     from sensorplace.reports.demo_report import write_index, write_unfinished_index
     from sensorplace.reports.explanation_report import write_explanation
+    from sensorplace.reports.page import linking_back
     from sensorplace.reports.training_report import training_answer, write_training_report
     from sensorplace.studies.benchmarking import benchmark
     from sensorplace.studies.explaining import explain_policy
@@ -58,18 +60,21 @@ def _run(out: Path, size: int, steps: int, seed: int) -> None:
     )
     write_unfinished_index(out)  # so that a demo that is stopped from here on can be run again
     write_output("policy", out / "policy", policy.files(), overwrite=True)
-    write_training_report(policy, out / "policy")
+    with linking_back(INDEX):
+        write_training_report(policy, out / "policy")
     print(training_answer(policy))
 
     print(f"\n2. Benchmark in {city.title}, which it never saw", flush=True)
     strategies: dict[str, Any] = {"agent": policy, **{name: name for name in STRATEGIES}}
     result = benchmark(city, strategies, budgets, SPLITS, random_sets=RANDOM_SETS, seed=seed)
-    write_benchmark(result, out / "benchmark", overwrite=True)
+    with linking_back(INDEX):
+        write_benchmark(result, out / "benchmark", overwrite=True)
     show_benchmark(result)
 
     print("\n3. Explanation in that city", flush=True)
     explanation = explain_policy(policy, city, compare=[twin], seed=seed)
-    write_explanation(explanation, out / "explanation")
+    with linking_back(INDEX):
+        write_explanation(explanation, out / "explanation")
     show_explanation(explanation)
 
     write_index(policy, result, explanation, out)

@@ -113,8 +113,8 @@ def _on_the_sensors(estimates: Estimates) -> str:
 
 def estimates_page(estimates: Estimates) -> str:
     city, means = estimates.city, estimates.means
-    details = {}
-    if "counted_steps" in means:
+    details: dict[str, Any] = {"Last counted": means["last_counted"]}
+    if "counted_steps" in means and estimates.per != "year":
         steps = city.streets.time_steps
         details["Counted"] = [f"{n:,} of {steps:,} time steps" if n else "" for n in means["counted_steps"]]
     marked = np.flatnonzero(city.counted).tolist() if city.counted.sum() <= _MOST_MARKERS else []

@@ -3,7 +3,9 @@
 import base64
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
 import jinja2
@@ -34,10 +36,25 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
+_HOME: ContextVar[str] = ContextVar("home", default="")
+
+
+@contextmanager
+def linking_back(address: str) -> Iterator[None]:
+    """The pages that are made meanwhile link to an overview at this relative address."""
+    token = _HOME.set(address)
+    try:
+        yield
+    finally:
+        _HOME.reset(token)
+
+
 def render(template: str, title: str, credits: Iterable[str] = (), **content: Any) -> str:
     """All text is escaped, so names from a user's file stay text."""
     distinct = [credit for credit in dict.fromkeys(credits) if credit]
-    return _TEMPLATES.get_template(template).render(title=title, credits=distinct, **content)
+    return _TEMPLATES.get_template(template).render(
+        title=title, credits=distinct, home=_HOME.get(), **content
+    )
 
 
 def panels(

@@ -46,10 +46,14 @@ def test_the_demo_writes_three_linked_reports_that_need_no_network(run, tmp_path
     assert done.status == 0
     assert "simulated" in done.out
     links = [tmp_path / attributes["href"] for tag, attributes in tags(tmp_path / "index.html") if tag == "a"]
-    assert [link.parent.name for link in links] == ["policy", "benchmark", "explanation"]
-    for page in links:
-        sources = [attributes.get("src") or attributes.get("href") for _, attributes in tags(page)]
-        assert {source[:10] for source in sources if source} == {"data:image"}
+    pages = [link for link in links if link.suffix == ".html"]
+    assert [page.parent.name for page in pages] == ["policy", "benchmark", "explanation"]
+    assert all(link.is_file() for link in links)
+    for page in pages:
+        assert {each["src"][:10] for _, each in tags(page) if "src" in each} == {"data:image"}
+        back, *tables = [(page.parent / each["href"]).resolve() for _, each in tags(page) if "href" in each]
+        assert back == tmp_path / "index.html"
+        assert {(table.suffix, table.is_file()) for table in tables} == {(".csv", True)}
         assert "simulated" in page.read_text()
     headers = {
         "benchmark/results.csv": "city,interpolator,strategy,budget,split,mae,rmse",

@@ -19,7 +19,7 @@ def matches(ladder, tmp_path_factory):
     lon = np.r_[np.linspace(13.4005, 13.4115, 320), 13.4045, 13.4015]
     lat = np.r_[[52.5] * 320, 52.5094, 52.512]
     streets = [*["Elm Road"] * 320, "Queen Street West", "Queen Street East"]
-    names = [*(f"Elm {n}" for n in range(320)), "Town Hall", "Old Mill"]
+    names = [*(f"Elm {n}" for n in range(320)), "Town Hall", "Old Mill on Queen St W"]
     sites = pd.DataFrame({"site": names, "street": streets, "lon": lon, "lat": lat, "count": 100})
     city = load_counted(ladder, sites)
     proxy = np.where(np.arange(29) < 20, 500.0, np.nan)
@@ -38,6 +38,7 @@ def test_every_doubtful_site_has_a_row_and_a_marker_and_is_found_by_its_name(rea
     assert f"Doubts: {doubtful['doubts']['Town Hall']}" in reader.details()
     assert reader.sees(*doubtful.loc["Town Hall", ["lon", "lat"]])
     assert "Segment: S16\n" in reader.find("old mill")
+    assert reader.search("Queen St W")[0] == "Queen Street West"
     assert reader.fits("td")
 
 

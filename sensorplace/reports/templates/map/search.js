@@ -1,5 +1,5 @@
 // Finding a street, a segment, a counting site or a marker's number, as people type them.
-const MOST_FOUND = 8, LONGEST_ABBREVIATION = 4;
+const MOST_FOUND = 8, LONGEST_ABBREVIATION = 4, SITE_MISFIT = 4;
 const wordsOf = text => text.normalize("NFKD").replace(/\p{M}|['’]/gu, "").toUpperCase().match(/[\p{L}\p{N}]+/gu) ?? [];
 
 // "Rd", "Blvd" and "St" are letters of Road, Boulevard and Saint, in order and from the first.
@@ -52,7 +52,10 @@ function search() {
   if (!typed.length) return byId("found").replaceChildren();
   const [, kind = "", bare] = typed.join(" ").match(/^(?:(RANK|NO|NUMBER|SITE|LOCATION|SEGMENT) )?(.*)/);
   const offers = (findable ??= everythingFindable()).map(([says, words, some, exactly]) => {
-    if (!exactly) return [misfit(typed, words), says, some];
+    if (!exactly) { // a site's name often holds its streets', and those come first
+      const cost = misfit(typed, words);
+      return [cost + (cost && says.startsWith("Counting site") ? SITE_MISFIT : 0), says, some];
+    }
     const same = [bare, typed.join(" ")].includes(words.join(" ")), ofKind = (kind === "SEGMENT") === says.startsWith("Segment");
     if (same) return [-(says.endsWith(` ${text}`) && isNaN(text)) - ofKind, says, some]; // "a-1" before "A_1"
     return [bare.length > 2 && words.join(" ").includes(bare) ? 10 + words.join("").length : Infinity, says, some];
