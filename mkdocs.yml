@@ -60,6 +60,7 @@ nav:
       - city-file.md
       - proxy-files.md
       - planners.md
+      - short-counts.md
       - pages.md
       - temporary.md
       - real-cities.md

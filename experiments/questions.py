@@ -6,6 +6,7 @@ Each city is left out of the prior. Sensors stand on training segments, and erro
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +17,27 @@ from experiments.steps.cities import NETWORKS, has_city, real_city
 from experiments.steps.pages import markdown, publish
 from experiments.steps.priors import prior_without
 from experiments.steps.running import arguments, kept_table
+from experiments.steps.scores import drawn, planned
 from sensorplace import City, audit, estimate, size
 from sensorplace.arrays import IntArray
 from sensorplace.baselines import Random, VarianceReduction
 from sensorplace.cities import split_city
 from sensorplace.envs import Placement, play
-from sensorplace.interpolation.prior.model import Prior
+from sensorplace.interpolation.prior.model import Prior, shipped_prior
+from sensorplace.planning.bands import mean_band
 from sensorplace.planning.evidence import as_counted
+from sensorplace.planning.expected_error import error_range
 from sensorplace.planning.totals import kilometres
 from sensorplace.studies.statistics import interval
 
-BUDGETS, SPLITS = (25, 50), 6
+BUDGETS, SPLITS = (25, 50), 4
+FEW = (1, 3, 10, 30)  # sensors, for the range of the expected error
+TEST_CITIES = ("stockholm", "dublin", "birmingham", "roanoke")
+RANGE_CITIES = (*NETWORKS, "salt-lake", "copenhagen-pedestrian", "leeds", "bordeaux", "malmo")
 FIRST_COUNTS = 10  # sensors that have counted when `size` is asked again
 CLOSE = 1.33  # a factor
 BUSY = 0.75  # the quantile of a city's volumes from which a street is busy
-DEAD_TRIALS = 5  # for each set of sensors, one counter at a time
+DEAD_TRIALS = 3  # for each set of sensors, one counter at a time
 JUMP_TRIALS, JUMP_DAYS, JUMP_FACTORS = 30, 90, (0.5, 2)
 
 Row = dict[str, Any]
@@ -87,6 +94,36 @@ def audited(city: City, prior: Prior, sensors: IntArray, rng: np.random.Generato
         evidence = as_counted(prior, broken.with_counts(broken.counts))
         found.append(not evidence.city.counted[dead])
     return {"dead_found": np.mean(found) if found else np.nan}
+
+
+def ranges(data: Path, name: str) -> Iterator[Row]:
+    """The expected error and the true one after a few sensors, on validation and on test segments."""
+    city = real_city(data, name)
+    prior = shipped_prior() if name in TEST_CITIES else prior_without(data, name)
+    truth = city.counts[:, 0]
+    for split in range(SPLITS):
+        parts = split_city(city, split)
+        orders = {"place": planned(city, parts, prior, max(FEW)), "random": drawn(parts, max(FEW), split)}
+        for (placed, order), k in product(orders.items(), FEW):
+            evidence = as_counted(prior, counted_at(city, order[:k]))
+            estimates = mean_band(evidence)[0]
+            expected, label = evidence.error.errors_of(estimates), {"split": split, "placed": placed, "k": k}
+            for part in ("validation", "test"):
+                rows = getattr(parts, part)
+                mae, stated = np.abs(estimates - truth)[rows].mean(), expected[rows].mean()
+                yield label | {"city": name, "part": part, "mae": mae, "expected": stated}
+
+
+def ranges_table(rows: pd.DataFrame) -> pd.DataFrame:
+    ends = np.array([error_range(row.expected, row.k) for row in rows.itertuples()])
+    rows = rows.assign(inside=rows["mae"].between(*ends.T), factor=ends[:, 1] / rows["expected"])
+    by_city = rows.groupby([rows["city"].isin(TEST_CITIES), "k", "city"])["inside"].mean()
+    columns = {
+        "The range is the expected error times or over": rows.groupby("k")["factor"].mean().round(1),
+        f"True error in it, {len(RANGE_CITIES)} cities": by_city[False].groupby("k").agg(share),
+        f"{len(TEST_CITIES)} cities on which nothing was set": by_city[True].groupby("k").agg(share),
+    }
+    return pd.DataFrame(columns).reset_index(names="Sensors")
 
 
 def jumps(data: Path, part: str) -> Iterator[Row]:
@@ -151,8 +188,11 @@ def main() -> None:
     )
     given = parser.parse_args()
     part = "validation" if given.validation else "test"
-    if not all(has_city(given.data, name) for name in (*NETWORKS, "berlin")):
-        raise SystemExit("This needs the five networks and Berlin's hourly counts. Give --data.")
+    cities = (*RANGE_CITIES, *TEST_CITIES)
+    if not all(has_city(given.data, name) for name in (*cities, "berlin")):
+        raise SystemExit("This needs the networks and Berlin's hourly counts. Give --data.")
+    few = pd.concat([kept_table(given.work, f"ranges-{x}", partial(ranges, given.data, x)) for x in cities])
+    few_table = markdown(ranges_table(few[few["part"] == part].reset_index()))
     rows = [kept_table(given.work, f"{x}-{part}", partial(measure, given.data, x, part)) for x in NETWORKS]
     jumped = kept_table(given.work, f"jumps-{part}", partial(jumps, given.data, part))
     text = (
@@ -160,6 +200,6 @@ def main() -> None:
         f"or doubled, `audit` dates the jump to within a day in {share(jumped['found'])} of {JUMP_TRIALS} "
         f"trials. It finds a jump in {share(jumped['others'])} of the others, whose real faults are unknown."
     )
-    print(text)
+    print(text, few_table, sep="\n\n")
     if not given.validation:
-        publish("docs/questions.md", questions=text)
+        publish("docs/questions.md", questions=text, ranges=few_table)
