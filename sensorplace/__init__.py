@@ -122,6 +122,8 @@ _PACKAGES = ("baselines", "cities", "envs", "interpolation")  # whose names are 
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("sensorplace")
     if name in _PACKAGES:
         return importlib.import_module(f"sensorplace.{name}")
     if name not in _HOMES:
