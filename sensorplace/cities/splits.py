@@ -76,16 +76,13 @@ def split_city(city: City, split: int = 0, existing: Sequence[int] = ()) -> Spli
 def measurement_groups(city: City) -> IntArray:
     """A number for each segment, the same for segments that repeat one measurement.
 
-    Those are the connected components of three relations: a shared geometry, a shared station, and,
-    unless both segments name a station, touching with identical counts that are not all zero.
+    Those are the connected components of three relations: a shared geometry, a shared station, and
+    touching with identical counts that are not all zero.
     """
     if city not in _GROUPS:
-        size = len(city.streets)
-        named = getattr(city, "stations", None)
+        size, named = len(city.streets), city.stations
         stations = np.full(size, -1) if named is None else pd.factorize(np.asarray(named, dtype=object))[0]
-        touching = _touching_repeats(city)
-        touching = touching[:, (stations[touching] < 0).any(axis=0)]
-        first, second = np.hstack([_alike(city.streets.twins), _alike(stations), touching])
+        first, second = np.hstack([_alike(city.streets.twins), _alike(stations), _touching_repeats(city)])
         graph = scipy.sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(size, size))
         _GROUPS[city] = connected_components(graph, directed=False)[1]
     return _GROUPS[city]

@@ -103,9 +103,7 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for setting, part in results.groupby(SETTING, sort=False):
         mae = part.pivot(index="split", columns="strategy", values="mae")
-        # Results that an earlier release wrote have only the median.
-        typical = part.reindex(columns=["split", "random_geomean"]).groupby("split")["random_geomean"].first()
-        typical = typical.fillna(mae["random-median"])
+        typical = part.groupby("split")["random_geomean"].first()
         by_strategy = part.groupby("strategy", sort=False)
         means = by_strategy[["rmse", "clark_evans", "gini", "trained_on_city"]].mean()
         rivals = [
@@ -171,8 +169,7 @@ def _log_ratios(results: pd.DataFrame) -> pd.DataFrame:
     """With each row's share in the logarithm of each ratio, which is their mean. See `ratio_interval`."""
     medians = results[results["strategy"] == "random-median"].set_index([*SETTING, "split"])["mae"]
     rows = results.join(medians.rename("median"), [*SETTING, "split"])
-    typical = rows.get("random_geomean", rows["median"]).fillna(rows["median"])
-    typical = typical.mask(rows["strategy"] == "random-median", rows["median"])
+    typical = rows["random_geomean"].mask(rows["strategy"] == "random-median", rows["median"])
     errors = rows[["mae", "median"]].clip(lower=_NO_ERROR)
     means = errors.groupby([rows[key] for key in (*SETTING, "strategy")]).transform("mean")
     shares = np.log(means) + errors / means

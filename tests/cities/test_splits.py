@@ -1,4 +1,5 @@
 import hashlib
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -97,13 +98,19 @@ def test_zeros_and_equal_counts_that_do_not_touch_stay_apart(counts):
     assert roles(road(counts)) == roles(road(range(40)))
 
 
+@given(st.integers(0, 99))
+def test_the_segments_of_a_station_share_a_part_though_their_counts_differ(split):
+    role = roles(replace(road(range(40)), stations=np.arange(40) % 20), split)
+    assert all(role[str(at)] == role[str(at + 20)] for at in range(20))
+
+
 def test_an_existing_sensor_takes_its_repeats_to_training():
     city = road(np.repeat(range(1, 21), 3))
     row = split_city(city).test[0]
     assert {row, row + 1, row + 2} <= set(split_city(city, 0, [row]).train)
 
 
-@pytest.mark.parametrize("name", ["paris", "salt-lake"])
+@pytest.mark.parametrize("name", ["paris", "salt-lake", "berlin-roads"])
 def test_no_test_segment_touches_a_training_segment_with_its_count(shared, name):
     city = load_city(shared / name)
     parts, frame = (

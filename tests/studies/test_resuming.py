@@ -113,7 +113,7 @@ def test_a_policy_from_before_the_groups_is_not_scored_on_them():
         benchmark(road(np.repeat(range(1, 21), 3)), **TINY | {"strategies": rule})
 
 
-@pytest.mark.parametrize(("name", "seen"), [("copenhagen-streets", True), ("leeds", False)])
+@pytest.mark.parametrize(("name", "seen"), [("copenhagen-streets", True), ("dublin", False)])
 def test_a_seen_city_is_known_under_another_name(shared, name, seen):
     found = benchmark(shared / name, **TINY | {"random_sets": 1}, interpolators="prior")
     assert set(found.results["trained_on_city"]) == {seen}

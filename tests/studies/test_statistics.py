@@ -35,6 +35,7 @@ def results(city="A", interpolator="paper", **errors):
             "budget": 5,
             "split": split,
             "mae": mae,
+            "random_geomean": errors.get("random-median", RANDOM)[split],
         }
         for name, values in {"random-median": RANDOM, **errors}.items()
         for split, mae in enumerate(values)
