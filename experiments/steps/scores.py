@@ -65,4 +65,4 @@ def geometric_mean(logs: pd.Series) -> str:
 
 
 def share_range(shares: pd.Series) -> str:
-    return f"{100 * shares.min():.0f}-{100 * shares.max():.0f}%"
+    return "-".join(dict.fromkeys(f"{100 * each:.0f}" for each in (shares.min(), shares.max()))) + "%"

@@ -18,7 +18,10 @@ NEIGHBOURS = 250  # values of the proxy from which a gap is filled
 # A zero may be a rounded or withheld figure, a link that a model left unloaded, or a blank. It stands this
 # share of the way, in logs, to what its neighbours suggest, until counts on such streets say otherwise.
 ZERO_SHARE, ZERO_SHARE_VARIANCE = 0.4, 0.1
-GAP_SHARES = {"gap_level": 0.2, "gap_type": 0.2, "gap_quarter": 0.2, "gap_noise": 0.6}  # of its variance
+# How a filled value's variance spreads over the kernels. Set on validation, with half of real proxies hidden.
+_ALIKE = {"type": 0.25, "quarter_type": 0.25, "region_type": 0.25, "street": 0.3}
+GAP_SHARES = {"gap_noise": 1.0, "gap_level": 0.15} | {f"gap_{name}": share for name, share in _ALIKE.items()}
+MOST_GAP_NOISE = 0.8  # share of that variance
 LEAST = 1e-3  # share of each variance that every hypothesis keeps, so that counts can raise it
 ERROR_POWER = 0.35  # a proxy's relative error falls with this power of its volume. Set on validation.
 
@@ -100,14 +103,13 @@ def fill_gaps(kernel: Kernel, streets: Streets) -> Filled:
 
 
 def _gap_parts(kernel: Kernel, filled: Filled) -> dict[str, Part]:
-    """Filled values err together, most of all on streets of one kind, and each on its own."""
+    """A filled value has its segment's own noise. The rest of its error is shared with like streets."""
     parts: dict[str, Part] = {}
-    if filled.deviation.any():
-        parts["gap_level"] = gap = Linear(filled.deviation[:, None])
-        parts["gap_noise"] = SameSegment(len(filled.deviation)) * gap
-        for name, alike in (("gap_type", "type"), ("gap_quarter", "quarter_type")):
-            if alike in kernel.parts:
-                parts[name] = gap * kernel.parts[alike]
+    if (variance := filled.deviation**2).any():
+        noise = np.minimum(kernel.noise(np.arange(len(variance))), MOST_GAP_NOISE * variance)
+        parts["gap_noise"] = SameSegment(len(noise)) * Linear(np.sqrt(noise)[:, None])
+        parts["gap_level"] = shared = Linear(np.sqrt(variance - noise)[:, None])
+        parts |= {f"gap_{name}": shared * kernel.parts[name] for name in _ALIKE if name in kernel.parts}
     if filled.lift.any():
         parts["zero_lift"] = Linear(filled.lift[:, None])
     return parts
