@@ -17,16 +17,15 @@ from experiments.steps.running import arguments, kept_table
 from experiments.steps.scores import (
     Row,
     drawn,
-    errors,
+    estimated,
     geometric_mean,
-    held_out,
     planned,
     scored,
     share_range,
 )
 from sensorplace import City
 from sensorplace.cities import split_city
-from sensorplace.interpolation import Readings, make_interpolator
+from sensorplace.interpolation import make_interpolator
 from sensorplace.interpolation.prior.model import Prior
 
 BUDGETS, SPLITS, DRAWS = (10, 25, 50), 10, 5
@@ -45,10 +44,9 @@ def measure(city: City, prior: Prior) -> Iterator[Row]:
         plans = {name: planned(each, parts, prior, max(BUDGETS)) for name, each in versions.items()}
         for k in BUDGETS:
             found = [(name, scored(each, parts, prior, plans[name][:k])) for name, each in versions.items()]
-            found += [(RANDOM, scored(city, parts, prior, drawn(parts, k, split)))]
-            for draw in range(DRAWS):
-                model = factor.fit(Readings.of(city, drawn(parts, k, split, draw)))
-                found += [(FACTOR, errors(city, parts, model.predict(held_out(parts))[:, 0]))]
+            for sensors in (drawn(parts, k, split, draw) for draw in range(DRAWS)):
+                found += [(RANDOM, estimated(city, parts, prior, sensors))]
+                found += [(FACTOR, estimated(city, parts, factor, sensors))]
             yield from ({"method": name, "split": split, "k": k} | row for name, own in found for row in own)
 
 

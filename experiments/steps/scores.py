@@ -12,7 +12,7 @@ from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import VarianceReduction
 from sensorplace.cities import Split
 from sensorplace.envs import Placement, play
-from sensorplace.interpolation import Readings
+from sensorplace.interpolation import Interpolator, Readings
 from sensorplace.interpolation.prior.model import Prior
 from sensorplace.planning.expected_error import error_of
 from sensorplace.studies.statistics import interval
@@ -41,6 +41,11 @@ def scored(city: City, parts: Split, prior: Prior, sensors: IntArray) -> Iterato
     estimates, low, high = (each[:, 0] for each in model.intervals(rows))
     means = error_of(model, prior.kernel(city.streets), city.streets).mean[rows]
     return errors(city, parts, estimates, low, high, means)
+
+
+def estimated(city: City, parts: Split, interpolator: Interpolator, sensors: IntArray) -> Iterator[Row]:
+    """`errors` of any interpolator's estimates."""
+    return errors(city, parts, interpolator.fit(Readings.of(city, sensors)).predict(held_out(parts))[:, 0])
 
 
 def errors(city: City, parts: Split, estimates: FloatArray, *more: FloatArray) -> Iterator[Row]:

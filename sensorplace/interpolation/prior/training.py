@@ -67,7 +67,11 @@ def train_prior(cities: CitySource | Sequence[CitySource], seed: int = 0) -> Pri
                 known.sum(axis=0) + 1e-12
             )
             variances = dict(zip(KERNELS, means.tolist(), strict=True))
-            parameters[mode, layout] = Parameters(_weights(examples, shares), variances, calendar)
+            weights = _weights(examples, shares)
+            if (mode, layout) == ("motor", "network"):
+                # Service roads are hardly ever counted, and the ridge would leave them at the city's mean.
+                weights["minor"] = min(weights["minor"], weights["residential"])
+            parameters[mode, layout] = Parameters(weights, variances, calendar)
     origin = [asdict(TrainedOn.of(city, None)) for city in loaded]
     prior = Prior(parameters, origin, sorted({city.streets.mode for city in loaded}))
     return with_proxies(prior, [city for city in loaded if city.streets.proxy is not None], seed)

@@ -204,6 +204,16 @@ def test_a_mode_without_counts_uses_the_network_alone_and_says_so(town):
     assert prior.notes(town.streets) == PRIOR.notes(walking) == []
 
 
+def test_a_service_road_is_expected_to_be_no_busier_than_a_residential_street(town):
+    def expected(prior, road_class):
+        roads = town.streets.roads.copy()
+        roads.loc[roads.index[0], "road_class"] = road_class
+        return prior.expected(replace(town.streets, roads=roads))[0]
+
+    for prior in (PRIOR, train_prior([town])):
+        assert expected(prior, "service") <= expected(prior, "residential") + 0.01
+
+
 def test_closed_ways_get_no_sensor_and_no_traffic(town):
     closed = np.arange(120) % 3 == 0
     city = replace(town, streets=replace(town.streets, closed=closed))
