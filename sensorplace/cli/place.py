@@ -12,7 +12,7 @@ from sensorplace.cli.options import CityArgument, CountOptions, Mode, ProxyOptio
 Strategy = Annotated[
     str | None,
     typer.Option(
-        help="Any strategy that needs no counts. The default did best on unseen cities.",
+        help="Any strategy that needs no counts.",
         show_default="variance-reduction",
     ),
 ]

@@ -43,7 +43,7 @@ def size(
 ) -> None:
     """Show the error to expect with each number of sensors, as a table and a chart. Needs no counts."""
     from sensorplace.planning import sizing
-    from sensorplace.reports.size_report import SUFFIXES, sizing_summary, write_sizing
+    from sensorplace.reports.size_report import BY_DISTRICT, SUFFIXES, sizing_summary, write_sizing
     from sensorplace.reports.tables import page_beside, require_output
 
     require_output(out, SUFFIXES)
@@ -64,6 +64,8 @@ def size(
     )
     write_sizing(curve, out)
     print(*sizing_summary(curve), f"Wrote {out}, and its chart {page_beside(out)}", sep="\n")
+    if len(curve.districts):
+        print(f"The error by district is in {out.with_name(out.stem + BY_DISTRICT)}")
 
 
 def _share(text: str) -> float:

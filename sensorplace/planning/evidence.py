@@ -27,6 +27,7 @@ from sensorplace.reading.counts.durations import unit_of
 
 Per = Literal["step", "mean", "year"]
 SHORT_DAYS = 31  # a count of more days is no short one
+WEEK_DAYS = 7
 YEARS = range(1900, 2201)
 
 
@@ -64,13 +65,18 @@ class Evidence:
 
 
 def usual_per(city: City) -> Per:
-    """`year` for short counts and annual means, `step` for a series, and `mean` for counts without dates."""
+    """`year` for short counts and annual means, `step` for a series, and `mean` for counts without dates.
+
+    Short counts are those of sites that take turns, and daily totals within one week.
+    """
     periods, times = city.counters.periods, city.streets.times
     if not is_dated(city):
         return "mean"
     if times is None or (periods is not None and periods["annual"].all()):
         return "year"
-    starts = np.unique(day_numbers(times), return_index=True)[1]
+    days, starts = np.unique(day_numbers(times), return_index=True)
+    if len(days) == len(times) and np.ptp(days) < WEEK_DAYS:
+        return "year"
     dates = np.median(np.logical_or.reduceat(~np.isnan(city.counters.values), starts, axis=1).sum(axis=1))
     lone = periods is not None and dates == 1
     return "year" if lone or dates <= min(SHORT_DAYS, (len(starts) - 1) / 2) else "step"

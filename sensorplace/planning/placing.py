@@ -39,7 +39,7 @@ from sensorplace.strategies import READ_COUNTS, features_missed, make_policy
 from sensorplace.words import plural
 
 DEFAULT_STRATEGY = "variance-reduction"
-WHY_DEFAULT = "Of the strategies compared, it gave the best estimates in cities that it had never seen."
+WHY_DEFAULT = "It takes one site after another, each where a count lowers the expected error most."
 
 Strategy = str | os.PathLike[str] | Policy
 

@@ -196,5 +196,5 @@ def _about_dates(dates: pd.DatetimeIndex, so_far: City | None) -> list[str]:
 def _gaps(dates: pd.DatetimeIndex) -> list[str]:
     missed = [name for number, name in enumerate(WEEKDAYS) if number not in dates.day_of_week]
     missed += [name for number, name in enumerate(SEASONS) if number not in seasons_of(dates)]
-    rest = "Estimates for those times will rest on another city's pattern."
+    rest = "Estimates for those times will rest on borrowed or assumed factors."
     return [f"Nothing is counted on or in: {', '.join(missed)}. {rest}"] if missed else []

@@ -10,6 +10,7 @@ from sensorplace.arrays import BoolArray
 from sensorplace.cities import City, Streets
 from sensorplace.cities.description import COUNTED
 from sensorplace.planning.addresses import address_words
+from sensorplace.planning.expectations import RELATIVE
 from sensorplace.planning.placing import DEFAULT_STRATEGY, WHY_DEFAULT, Plan
 from sensorplace.planning.reasons import distance_words
 from sensorplace.planning.sites import street_names
@@ -68,7 +69,7 @@ def write_plan(plan: Plan, out: str | Path) -> None:
 
 def plan_summary(plan: Plan) -> list[str]:
     first, *rest = _answers(plan)
-    return [first, *_gains(plan), *rest, *map(shown, plan.notes)]
+    return [first, *gain_lines(plan), *rest, *map(shown, plan.notes)]
 
 
 def _answers(plan: Plan) -> list[str]:
@@ -81,11 +82,11 @@ def _answers(plan: Plan) -> list[str]:
     lines = [first, *choice_lines(plan)]
     held = np.bincount(plan.limits.districts[plan.sensors[:old]], minlength=len(plan.limits.least))
     if owed := int((plan.limits.least - held).clip(0).sum()):
-        lines.append(f"The first {plural(old + owed, 'row')} meet the district minimums; fewer would not.")
+        lines.append(f"The district minimums are met from rank {old + owed:,} on.")
     return lines
 
 
-def _gains(plan: Plan) -> list[str]:
+def gain_lines(plan: Plan) -> list[str]:
     """The plan's expected error, and what it gains over each other list."""
     errors, digits = plan.comparison.set_index("name"), int(plan.year is not None)
     if not errors.at["plan", "error"]:
@@ -120,11 +121,12 @@ def choice_lines(plan: Plan) -> list[str]:
     """The strategy, the constraints, and any traffic other than the usual."""
     why = f" {WHY_DEFAULT}" if plan.strategy == DEFAULT_STRATEGY else ""
     words, mode = plan.constraints.in_words(), plan.city.streets.mode
+    unit = plan.table["unit"].iloc[0].replace(RELATIVE, "multiples of the typical segment's")
     return [
         f"Strategy: {plan.strategy}.{why}",
         *[f"Constraints: {'; '.join(words)}."] * bool(words),
         f"The sites are for counting {TRAFFIC[mode]}{f' in {plan.year}' * bool(plan.year)}. "
-        f"Expected volumes are {plan.table['unit'].iloc[0]}.",
+        f"Expected volumes are {unit}.",
     ]
 
 
@@ -201,5 +203,5 @@ def plan_page(plan: Plan) -> str:
             row["extras"].append(f"Cost: {row['cost']:,.10g}")
         lines = [f"Rank {row['rank']}. {row['reason']}", *waypoint(row).lines]
         markers.append({"label": str(row["rank"]), "lines": lines, "spares": row["spare_rows"]})
-    content = {"summary": _answers(plan), "gains": _gains(plan), "rows": rows}
+    content = {"summary": _answers(plan), "gains": gain_lines(plan), "rows": rows}
     return sites_page("plan.html", "Sensor plan", plan, markers, "New sensor, with its rank", **content)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from sensorplace.envs.temporary import SEASONS, WEEKDAYS, seasons_of
 from sensorplace.planning.scheduling import Schedule
+from sensorplace.reading.notes import shown
 from sensorplace.reports.calendars import COLOURS, calendar_months, calendar_picture
 from sensorplace.reports.field_files import FOR_NAVIGATION, Visit, calendar_file, waypoint_file
-from sensorplace.reports.plan_report import choice_lines, site_words, sites_page, waypoint
+from sensorplace.reports.plan_report import choice_lines, gain_lines, site_words, sites_page, waypoint
 from sensorplace.reports.tables import (
     ON_THE_MAP,
     credited,
@@ -56,13 +57,15 @@ def crew_sheet(schedule: Schedule) -> pd.DataFrame:
         | {"location": x["rank"], "where": x["site"]["address"]}
         | {name: x[name] for name in ("directions", "segment_id", "lon", "lat")}
         | {name: x[name] for name in x if name.startswith(("replacement", "district"))}
+        | {"mode": x["mode"]}
         for x in _visits(schedule)
     ]
     return credited(pd.DataFrame(rows), schedule.plan.city)
 
 
 def schedule_summary(schedule: Schedule) -> list[str]:
-    return [*_answers(schedule), *schedule.plan.notes]
+    first, *rest = _answers(schedule)
+    return [first, *gain_lines(schedule.plan), *rest, *map(shown, schedule.plan.notes)]
 
 
 def _answers(schedule: Schedule) -> list[str]:
@@ -131,11 +134,12 @@ def schedule_page(schedule: Schedule) -> str:
     plan, visits = schedule.plan, _visits(schedule)
     markers: list[dict] = [{"label": ""}] * int(plan.table["existing"].sum())
     for rank, (site, lines) in _locations(visits).items():
-        about = waypoint(site, "", lines).lines
+        about = waypoint(site, "", [*lines, site["reason"]]).lines
         markers.append({"label": str(rank), "lines": about, "spares": site["spare_rows"]})
     content = {
         "visits": visits,
         "summary": _answers(schedule),
+        "gains": gain_lines(plan),
         "months": calendar_months(schedule),
         "colours": COLOURS,
     }

@@ -13,6 +13,7 @@ from sensorplace.storage import csv_text
 from sensorplace.words import plural
 
 SUFFIXES = (".csv",)
+BY_DISTRICT = "-districts.csv"  # the end of that table's name
 _ROUND_BUDGETS = (1, 2, 3, 5, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 300, 500, 750, 1000, 2000)
 
 
@@ -21,7 +22,7 @@ def write_sizing(sizing: Sizing, out: str | Path) -> None:
 
     Args:
         sizing: what `size` returned.
-        out: a .csv file.
+        out: a .csv file. In a city with districts, their curves go beside it as -districts.csv.
 
     Returns:
         Nothing.
@@ -32,7 +33,8 @@ def write_sizing(sizing: Sizing, out: str | Path) -> None:
         'budget,error,low,high'
     """
     require_output(out := Path(out), SUFFIXES)
-    write_named("size", out, csv_text(sizing.table), sizing_page(sizing), sizing.city.files)
+    beside = {BY_DISTRICT: csv_text(sizing.districts)} if len(sizing.districts) else {}
+    write_named("size", out, csv_text(sizing.table), sizing_page(sizing), sizing.city.files, beside=beside)
 
 
 def sizing_summary(sizing: Sizing) -> list[str]:
@@ -68,7 +70,8 @@ def _with_history(sizing: Sizing) -> list[str]:
     return [
         f"Without a new count, expect an error of {sizing.error_before:.1%}{when}. As the counts age, it "
         f"grows by {100 * (sizing.yearly_rise or 0):.2g} percentage points a year.",
-        f"It takes {counts} a year to keep it where it is.",
+        f"It takes {counts} a year to keep it where it is. That number grows once the most telling sites "
+        "have been counted.",
     ]
 
 

@@ -89,7 +89,7 @@ def _audit(counted: Counted) -> None:
     if (city := counted.city()).counted.sum() > 1:
         found = remembered("Checking the counters", counted, lambda: audit(city))
         page, write = audit_report.audit_page, audit_report.write_audit
-        outages = {"audit-outages.csv": csv_text(found.outages)} if len(found.outages) else {}
+        outages = {f"audit{audit_report.OUTAGES}": csv_text(found.outages)} if len(found.outages) else {}
         show_report(found, counted, page, write, "audit", (".csv",), outages)
     else:
         st.write("It takes two counters or more to check them against each other.")

@@ -48,9 +48,9 @@ def how_many(loaded: Loaded, rules: Rules | None, go_on: Callable[[int], None]) 
         right.button(
             f"Plan {plural(sizing.needed, 'sensor')}", type="primary", on_click=go_on, args=(sizing.needed,)
         )
-    show_report(
-        sizing, (inputs, percent), size_report.sizing_page, size_report.write_sizing, "curve", (".csv",)
-    )
+    more = {f"curve{size_report.BY_DISTRICT}": csv_text(sizing.districts)} if len(sizing.districts) else {}
+    page, write = size_report.sizing_page, size_report.write_sizing
+    show_report(sizing, (inputs, percent), page, write, "curve", (".csv",), more)
 
 
 def where(loaded: Loaded, rules: Rules | None) -> None:

@@ -55,7 +55,7 @@ def test_the_leave_one_out_error_is_plain_xgboosts(counted_at):
         rest = sensors[sensors != sensor]
         guess = xgboost.XGBRegressor(n_jobs=1).fit(rows[rest], counts[rest]).predict(rows[[sensor]])[0]
         misses.append(abs(max(guess, 0) - counts[sensor]))
-    found = estimate(counted_at(city, sensors), interpolator="paper").left_out
+    found = estimate(counted_at(city, sensors), per="step", interpolator="paper").left_out
     assert found.mae == pytest.approx(np.mean(misses), rel=1e-3)
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sensorplace import Constraints, Fieldwork, InputError, estimate, place, schedule, size
+from sensorplace import Constraints, Fieldwork, InputError, estimate, place, schedule, size, write_sizing
 from sensorplace.interpolation.prior.model import shipped_prior
 from sensorplace.planning.expected_error import error_before_counts
 from sensorplace.reports.plan_report import plan_summary
@@ -44,6 +44,12 @@ def test_a_plan_is_compared_with_a_list_with_what_stands_and_with_chance(whole):
     more = place(whole, 20, existing=corner)
     errors = more.comparison.set_index("name")["error"]
     assert more.table["gain"].sum() == pytest.approx(errors["yours"] - errors["plan"], abs=1e-3)
+
+
+def test_the_curve_of_each_district_is_written_too(whole, tmp_path):
+    write_sizing(curve := size(whole, 3), tmp_path / "curve.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "curve-districts.csv"), curve.districts)
+    assert curve.districts["district"].value_counts().to_dict() == {"East": 3, "West": 3}
 
 
 def test_a_weight_draws_the_sensors_and_lowers_the_error_there(whole, counted_at):

@@ -63,6 +63,15 @@ def test_a_weekend_and_a_change_that_neighbours_share_are_no_faults(weeks):
     assert audit(city.with_counts(counts)).table.query("changed_on != ''")["counter"].tolist() == ["0"]
 
 
+def test_a_counted_peak_stays_however_the_city_is_given(write):
+    write("streets.csv", "segment_id,lon,lat\nA,4.80,50\nB,4.81,50\n")
+    days = pd.date_range("2024-03-01", periods=41)
+    table = pd.DataFrame({"segment_id": "A", "time": days, "count": [100, 110] * 20 + [6000]})
+    write("counts.csv", table.to_csv(index=False))
+    path = write("city.toml", '[segments]\nfile = "streets.csv"\n[counts]\nfile = "counts.csv"\n')
+    assert [estimate(x).table["estimate"][40] for x in (path, load_city(path))] == [6000, 6000]
+
+
 def test_zeros_on_quiet_streets_stay(whole, counted_at):
     counts = whole.counts.copy()
     counts[counts < np.quantile(counts, 0.4)] = 0

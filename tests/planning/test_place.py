@@ -204,7 +204,7 @@ def test_the_command_takes_counts_and_the_approved_rows_of_an_earlier_plan(run, 
     assert plan["expected"][:2].tolist() == [700, 40]
 
 
-def test_a_plan_names_its_mode_its_closed_ways_and_what_the_prior_lacks_once(run, tmp_path, monkeypatch):
+def test_a_plan_names_its_mode_and_its_closed_ways_once(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     kinds = np.where(np.arange(120) < 30, "motorway", "residential")
     gpd.GeoDataFrame({"highway": kinds}, geometry=TOWN.streets.geometry.values).to_file("ways.gpkg")
@@ -212,12 +212,7 @@ def test_a_plan_names_its_mode_its_closed_ways_and_what_the_prior_lacks_once(run
     counts = ["--counts", "counts.csv", "--count-column", "people"]
     done = run("place", "ways.gpkg", "--budget", 9, "--mode", "pedestrian", *counts)
     for text in (done.out, Path("plan.html").read_text()):
-        for note in (
-            "30 segments closed to pedestrians",
-            "no pedestrian counts",
-            "counting pedestrians",
-            "taken by",
-        ):
+        for note in ("30 segments closed to pedestrians", "counting pedestrians", "taken by"):
             assert text.count(note) == 1, note
     plan = pd.read_csv("plan.csv")
     assert plan["expected"][:2].tolist() == [700, 40]

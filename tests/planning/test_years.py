@@ -64,6 +64,15 @@ def test_a_week_as_one_row_is_the_same_week_day_by_day(city, volumes):
     assert by_row.table["last_counted"][[0, 12]].tolist() == ["2025-01-13", ""]
 
 
+def test_tuesday_to_thursday_counts_give_the_average_day_by_default(city):
+    counts = pd.concat(rows([0, 50, 90], 1000, date=day) for day in pd.date_range("2025-05-06", periods=3))
+    found = estimate(city, counts)
+    factors = found.factors.set_index("period")["factor"]
+    expected = 1000 * factors["May"] * factors[["Tuesday", "Wednesday", "Thursday"]].mean()
+    assert (found.per, found.table["estimate"][0]) == ("year", pytest.approx(expected, rel=0.01))
+    assert expected < 950
+
+
 def test_a_longer_or_newer_count_has_a_narrower_range(city):
     ends = ["2025-05-06", "2025-05-12", "2025-06-05", "2015-06-05"]
     counts = rows([0, 30, 60, 90], 5000, start_date=[x[:4] + "-05-06" for x in ends], end_date=ends)

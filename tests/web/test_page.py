@@ -37,12 +37,12 @@ def test_from_a_street_file_to_estimates_the_page_gives_what_the_commands_do(pla
     planner.reads("120 segments, for motor traffic")
     planner.pick("Segment ID", "code")
     planner.pick("What is counted", "Pedestrians")
-    planner.reads("no pedestrian counts")
+    planner.reads("120 segments, for pedestrians")
     planner.step("Where")
     planner.report_says("10 new")
     planner.upload("Existing sensors", "existing.csv")
     planner.report_says("9 new")
-    assert (planner.times_said("no pedestrian counts"), planner.times_said("1 repeat of a segment")) == (1, 1)
+    assert planner.times_said("1 repeat of a segment") == 1
     planner.enter("Least spacing, in metres", 5000)
     limits = ["city.toml", "--existing", "existing.csv", "--min-spacing"]
     refusal = planner.run("place", *limits, 5000, "--budget", 10).err.strip()
@@ -80,7 +80,6 @@ def test_from_a_street_file_to_estimates_the_page_gives_what_the_commands_do(pla
     planner.step("Results")
     planner.report_says("3 segments measured")
     planner.gets("volumes.csv", "estimate", "city.toml", "--counts", "counts.csv")
-    assert planner.times_said("no pedestrian counts") == 1
 
 
 def test_the_five_steps_on_a_zipped_real_network(planner, shared):
