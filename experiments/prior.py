@@ -17,6 +17,7 @@ from experiments.steps.scores import (
     Row,
     drawn,
     errors,
+    estimated,
     geometric_mean,
     held_out,
     planned,
@@ -24,15 +25,19 @@ from experiments.steps.scores import (
     share_range,
 )
 from sensorplace import City
-from sensorplace.arrays import FloatArray, IntArray
-from sensorplace.cities import split_city
-from sensorplace.interpolation import Readings, make_interpolator
+from sensorplace.arrays import FloatArray, IntArray, even_sample
+from sensorplace.cities import Split, split_city
+from sensorplace.interpolation import make_interpolator
+from sensorplace.interpolation.prior.belief import Belief
 from sensorplace.interpolation.prior.model import Prior
+from sensorplace.interpolation.prior.posterior import CrossCovariance
 from sensorplace.interpolation.prior.temporal import floor_of
 
 BUDGETS, SPLITS, DRAWS = (10, 25, 50), 10, 5
 OURS, RANDOM = "`place`, then `estimate`", "Random sites, then `estimate`"
 XGBOOST, KRIGING = "Random sites, then XGBoost (`paper`)", "Random sites, then kriging"
+HINDSIGHT = "Sites chosen with hindsight, then `estimate`"
+MOST_ROWS = 500  # candidates, and validation segments, that hindsight looks at
 
 
 def kriged(city: City, sensors: IntArray, rows: IntArray) -> FloatArray:
@@ -47,16 +52,36 @@ def kriged(city: City, sensors: IntArray, rows: IntArray) -> FloatArray:
     return np.asarray(np.exp(kriging.execute("points", *positions[rows].T)[0]) - floor).clip(0)
 
 
+def with_hindsight(city: City, parts: Split, prior: Prior, budget: int) -> IntArray:
+    """Greedily the sensors that leave the least validation MAE, from counts that no city has beforehand."""
+    candidates, demand = (each[even_sample(len(each), MOST_ROWS)] for each in (parts.train, parts.validation))
+    belief = Belief(prior.kernel(city.streets), np.append(candidates, demand))
+    own, others = np.split(np.arange(len(belief.rows)), [len(candidates)])
+    covariance, floor = CrossCovariance(belief, own, others), floor_of(city.counts[candidates, 0])
+    volumes = city.counts[:, 0].astype(float)
+    for _ in range(budget):
+        pulls = (np.log(volumes[candidates] + floor) - belief.mean[own]) / belief.variance[own]
+        pulls[taken := np.isin(candidates, belief.sensors)] = 0
+        after = np.exp(belief.mean[others] + pulls[:, None] * covariance.matrix) - floor
+        maes = np.where(taken, np.inf, np.abs(after - volumes[demand]).mean(axis=1))
+        belief.add(candidates[[maes.argmin()]])
+        belief.read(volumes[belief.sensors], floor)
+    return belief.sensors
+
+
 def measure(city: City, prior: Prior) -> Iterator[Row]:
     for split in range(SPLITS):
         parts = split_city(city, split)
         rows, plan = held_out(parts), planned(city, parts, prior, max(BUDGETS))
+        best = with_hindsight(city, parts, prior, max(BUDGETS))
         for k in BUDGETS:
             found = [(OURS, scored(city, parts, prior, plan[:k]))]
-            found += [(RANDOM, scored(city, parts, prior, drawn(parts, k, split, n))) for n in range(DRAWS)]
+            found += [
+                (RANDOM, estimated(city, parts, prior, drawn(parts, k, split, n))) for n in range(DRAWS)
+            ]
             sensors = drawn(parts, k, split)
-            boosted = make_interpolator("paper").fit(Readings.of(city, sensors)).predict(rows)[:, 0]
-            found += [(XGBOOST, errors(city, parts, boosted))]
+            found += [(XGBOOST, estimated(city, parts, make_interpolator("paper"), sensors))]
+            found += [(HINDSIGHT, estimated(city, parts, prior, best[:k]))]
             found += [(KRIGING, errors(city, parts, kriged(city, sensors, rows)))]
             yield from ({"method": name, "split": split, "k": k} | row for name, own in found for row in own)
 
@@ -69,8 +94,10 @@ def tables(rows: pd.DataFrame) -> dict[str, str]:
 
     def by_method(title: str, names: list[str]) -> str:
         own = logs[logs.index.isin(names, level="city")].groupby(["method", "k"]).agg(geometric_mean)
-        table = own.unstack("k").loc[[OURS, RANDOM, XGBOOST, KRIGING]].add_prefix("K = ")
-        together = f"`place` leaves {geometric_mean(gain.loc[names])} of the error of random sites."
+        table = own.unstack("k").loc[[OURS, RANDOM, XGBOOST, KRIGING, HINDSIGHT]].add_prefix("K = ")
+        best = geometric_mean((logs[HINDSIGHT] - logs[RANDOM]).loc[names])
+        together = f"`place` leaves {geometric_mean(gain.loc[names])} of the error of random sites, "
+        together += f"and hindsight {best}."
         return f"{markdown(table.reset_index(names=title))}\n\n{together}"
 
     def of_network(name: str) -> Row:

@@ -106,7 +106,7 @@ def _alike(labels: IntArray) -> IntArray:
 def _touching_repeats(city: City) -> IntArray:
     """(2, P) pairs of segments that touch, and have the same counts at the same times."""
     rows = np.flatnonzero(city.counted)
-    counts = np.nan_to_num(city.counts[rows], nan=-1)
+    counts = np.nan_to_num(city.counts_of(rows), nan=-1)
     series = pd.Series([digest(each.tobytes()) for each in counts])
     repeated = series.duplicated(keep=False).to_numpy() & (counts > 0).any(axis=1)
     rows, labels = rows[repeated], pd.factorize(series[repeated])[0]

@@ -20,6 +20,8 @@ GOOD_GEH = 5  # modellers ask that 85% of hourly volumes stay below it
 class Calibration:
     """A proxy against the counts. Each site is estimated from the other sites.
 
+    Segments that repeat one measurement, such as a site's two carriageways, are left out together.
+
     Attributes:
         factor: the sum of the counts over the sum of the proxy at their sites. NaN if that sum is zero.
         low, high: its 80% interval. NaN with fewer than two sites.
@@ -50,9 +52,10 @@ def calibration_of(evidence: Evidence) -> Calibration | None:
     known = ~np.isnan(proxy[profile.sensors])
     rows, counts = profile.sensors[known], profile.volumes[known]
     raw = np.asarray(proxy[rows], float)
-    others = _ratio(counts.sum() - counts, raw.sum() - raw)
+    _, site = np.unique(process.groups[known], return_inverse=True)
+    others = _ratio(counts.sum() - np.bincount(site, counts), raw.sum() - np.bincount(site, raw))
     calibrated = process.volumes_of(process.left_out()[0][known])
-    columns = dict(zip(METHODS, (raw, others * raw, calibrated), strict=True))
+    columns = dict(zip(METHODS, (raw, others[site] * raw, calibrated), strict=True))
     sites = pd.DataFrame({"segment_id": city.streets.ids[rows], "count": counts, **columns})
     factor, trust = float(_ratio(counts.sum(), raw.sum())), process.adapted.trust
     scaled = np.where(city.streets.closed, np.nan, factor * proxy)
@@ -60,7 +63,7 @@ def calibration_of(evidence: Evidence) -> Calibration | None:
         factor,
         *_jackknife(factor, others),
         trust=trust,
-        useful=trust >= USELESS_TRUST if len(rows) >= FEWEST_SITES else None,
+        useful=trust >= USELESS_TRUST if len(others) >= FEWEST_SITES else None,
         sites=sites,
         scores=_scores(sites, hourly=city.minutes == 60),
         correction=_ratio(process.volumes_of(evidence.predicted[0]), scaled),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from sensorplace.arrays import FloatArray
 from sensorplace.cities import City, Streets
+from sensorplace.cities.splits import measurement_groups
 from sensorplace.errors import InputError
 from sensorplace.interpolation import Readings
 from sensorplace.interpolation.prior.fitted import PriorModel
@@ -101,7 +102,8 @@ def as_counted(prior: Prior, city: City) -> Evidence:
     if city.streets.times is not None and not has_steps(city):
         rows = np.flatnonzero(city.counted)
         city = _with_means(city, rows, np.nanmean(city.counts_of(rows), axis=1))
-    return Evidence(prior, counted, city, prior.fit(Readings.of(city, np.flatnonzero(city.counted))))
+    readings = Readings.of(city, np.flatnonzero(city.counted))
+    return Evidence(prior, counted, city, PriorModel(prior, readings, groups=measurement_groups(city)))
 
 
 def in_year(
@@ -145,7 +147,7 @@ def in_year(
     if not np.isnan(counts.minutes):
         averaged = replace(averaged, minutes=counts.minutes, unit=unit_of(counts.minutes))
     profile = TemporalProfile(annual.segments, annual.volumes, annual.noise_variance, np.ones(1), borrowed)
-    model = PriorModel(prior, Readings.of(averaged, annual.segments), profile)
+    model = PriorModel(prior, Readings.of(averaged, annual.segments), profile, measurement_groups(averaged))
     return Evidence(prior, city, averaged, model, annual, counts.hours)
 
 

@@ -120,7 +120,9 @@ def _of_segments(evidence: Evidence) -> Verdicts:
         process, kept, found = model.process, ~aside, np.zeros((2, len(sensors)))
         if aside.any():
             readings = (each[kept] for each in (volumes, profile.noise_variance))
-            process = GaussianProcess(kernel, streets.positions, sensors[kept], *readings)
+            process = GaussianProcess(
+                kernel, streets.positions, sensors[kept], *readings, groups=process.groups[kept]
+            )
             found[:, aside] = process.predict(sensors[aside], spread=True)
             found[1, aside] += profile.noise_variance[aside]
         found[:, kept] = process.left_out()

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import t
 
+from experiments.steps.cities import as_site_means
 from sensorplace import estimate, simulate_city
 from sensorplace.reports.estimate_report import estimates_page, estimates_summary
 
@@ -70,3 +71,16 @@ def test_too_few_sites_get_no_verdict(truth, sites, words):
 
 def test_a_city_without_a_proxy_has_no_calibration(truth):
     assert estimated(truth, None).calibration is None
+
+
+def test_segments_that_repeat_one_count_do_not_vouch_for_each_other(truth):
+    city, near = simulate_city(SIZE), np.append(SITES, SITES + 1)
+    proxy = truth * np.exp(np.random.default_rng(2).normal(0, 0.3, SIZE))
+    proxy[SITES + 1], counts = proxy[SITES], np.full((SIZE, 1), np.nan, np.float32)
+    counts[near, 0] = np.tile(truth[SITES], 2)
+    city = replace(as_site_means(city), stations=np.arange(SIZE) // 2).with_counts(counts)
+    twice = estimate(replace(city, streets=replace(city.streets, proxy=proxy))).calibration
+    once = estimated(truth, proxy).calibration
+    assert twice.scores.loc["factor", "mae"] == pytest.approx(once.scores.loc["factor", "mae"], rel=1e-3)
+    assert twice.scores.loc["calibrated", "mae"] > 0.8 * once.scores.loc["calibrated", "mae"]
+    assert twice.high == pytest.approx(once.high, rel=1e-3)

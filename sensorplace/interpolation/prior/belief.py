@@ -111,11 +111,19 @@ class Belief:
         """The inverse of the sensors' covariance, (K, K)."""
         return np.asarray(cho_solve((self._lower, True), np.eye(len(self.sensors))))
 
-    def left_out(self) -> tuple[FloatArray, FloatArray]:
-        """Each sensor's mean and variance from the others: y_i - (P r)_i / P_ii and 1 / P_ii."""
+    def left_out(self, groups: IntArray | None = None) -> tuple[FloatArray, FloatArray]:
+        """Each sensor's mean and variance from the others. Sensors with one label in `groups` leave together.
+
+        With the precision P, a group G has the covariance S = (P_GG)^-1 and the mean y_G - S (P r)_G.
+        """
         precision = self.precision()
-        logs = self.kernel.expected[self.sensors] + self._level + self._residuals
-        return logs - precision @ self._residuals / np.diag(precision), 1 / np.diag(precision)
+        pulls, variance = precision @ self._residuals, 1 / np.diag(precision)
+        misses = pulls * variance
+        for label in [] if groups is None else np.flatnonzero(np.bincount(groups) > 1):
+            own = np.flatnonzero(groups == label)
+            covariance = np.linalg.inv(precision[np.ix_(own, own)])
+            misses[own], variance[own] = covariance @ pulls[own], np.diag(covariance)
+        return self.kernel.expected[self.sensors] + self._level + self._residuals - misses, variance
 
 
 def expected_error(log_estimate: FloatArray, mean: FloatArray, variance: FloatArray) -> FloatArray:

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.interpolation.prior.drift import Z_80 as Z_80
@@ -19,15 +20,25 @@ if TYPE_CHECKING:
 class PriorModel:
     """Estimates are medians, which have the lowest absolute error. Their sum falls short of a true total."""
 
-    def __init__(self, prior: "Prior", readings: Readings, profile: TemporalProfile | None = None) -> None:
-        """`profile` gives the sensors' volumes and their noise, where those are worked out already."""
+    def __init__(
+        self,
+        prior: "Prior",
+        readings: Readings,
+        profile: TemporalProfile | None = None,
+        groups: IntArray | None = None,
+    ) -> None:
+        """`profile` gives the sensors' volumes and their noise, where those are worked out already.
+
+        `groups` are `measurement_groups`, (N,). Those of a group's sensors that agree are one measurement.
+        """
         kernel, self._readings = prior.kernel(readings.streets), readings
         self.profile = profile = profile or fit_temporal_profile(
             readings, prior.calendar_of(readings.streets)
         )
-        self.process = GaussianProcess(
-            kernel, readings.streets.positions, profile.sensors, profile.volumes, profile.noise_variance
-        )
+        if groups is not None:
+            groups = pd.MultiIndex.from_arrays([groups[profile.sensors], profile.volumes]).factorize()[0]
+        counted = profile.sensors, profile.volumes, profile.noise_variance
+        self.process = GaussianProcess(kernel, readings.streets.positions, *counted, groups=groups)
 
     def predict(self, segments: IntArray) -> FloatArray:
         return self._counts(segments, self.process.predict(segments)[0], self.profile.factors)

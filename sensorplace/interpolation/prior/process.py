@@ -26,6 +26,8 @@ class GaussianProcess:
         sensors: K distinct segments.
         volumes, noise_variance: their counts, and the variance of each count's log around the true one.
         rough: if given, the number of sensors in a tile and in the fit, for a quick pass over very many.
+        groups: (K,) one label for sensors that repeat one measurement, such as a site's two carriageways.
+            They would vouch for each other, so they are left out together, and one fits the variances.
 
     Attributes:
         adapted: the prior's kernel with the variances, and the trust in a proxy, that fit these sensors.
@@ -42,10 +44,15 @@ class GaussianProcess:
         volumes: FloatArray,
         noise_variance: FloatArray,
         rough: int | None = None,
+        groups: IntArray | None = None,
     ) -> None:
         self._positions, self._sensors, self._most = positions, sensors, rough or MOST_AT_ONCE
         self._volumes, self._noise_variance = volumes, noise_variance
-        some = np.random.default_rng(0).permutation(len(sensors))[: rough or MOST_FOR_VARIANCES]
+        self.groups = np.arange(len(sensors)) if groups is None else groups
+        order = np.random.default_rng(0).permutation(len(sensors))
+        some = order[np.sort(np.unique(self.groups[order], return_index=True)[1])][
+            : rough or MOST_FOR_VARIANCES
+        ]
         self.adapted, self.floor, excess = adapt(kernel, sensors[some], volumes[some], noise_variance[some])
         self._logs = np.log(volumes + self.floor)
         self._level = float((self._logs - self.adapted.expected[sensors]).mean())
@@ -84,7 +91,7 @@ class GaussianProcess:
         """Each sensor's mean and variance, as the other sensors would have them at the same variances."""
         found = np.zeros((2, len(self._sensors)))
         for inside, near, belief in self.tiles(self._sensors):
-            found[:, inside] = np.array(belief.left_out())[:, np.searchsorted(near, inside)]
+            found[:, inside] = np.array(belief.left_out(self.groups[near]))[:, np.searchsorted(near, inside)]
         return found[0], (found[1] - self._excess[self._sensors]).clip(JITTER)
 
     @cached_property
@@ -94,7 +101,7 @@ class GaussianProcess:
         z are the sensors' standardised leave-one-out misses, of which the level costs one. Their tails
         are heavy, and the fitted variances follow the few largest.
         """
-        (mean, variance), misses = self.left_out(), len(self._sensors) - 1
+        (mean, variance), misses = self.left_out(), len(set(self.groups)) - 1
         scale = (np.abs(self._logs - mean) / np.sqrt(variance)).clip(max=WILDEST_MISS).mean() / MEAN_DEVIATION
         return float((misses * scale + PSEUDO_SENSORS) / (misses + PSEUDO_SENSORS))
 

@@ -214,6 +214,22 @@ def test_a_service_road_is_expected_to_be_no_busier_than_a_residential_street(to
         assert expected(prior, "service") <= expected(prior, "residential") + 0.01
 
 
+def test_a_group_left_out_is_estimated_as_if_it_had_no_sensors(town):
+    kernel, sensors = PRIOR.kernel(town.streets), np.arange(0, 120, 10)
+    volumes, groups = town.counts[sensors, 8].astype(float), np.arange(12) % 9
+
+    def belief(kept):
+        found = Belief(kernel, sensors[:0])
+        found.add(sensors[kept])
+        found.read(volumes[kept], floor=1.0, level=3.0)
+        return found
+
+    together = np.array(belief(groups >= 0).left_out(groups))
+    for label in (0, 5):
+        alone = belief(groups != label).predict(sensors[groups == label], spread=True)
+        np.testing.assert_allclose(together[:, groups == label], alone, rtol=1e-3)
+
+
 def test_closed_ways_get_no_sensor_and_no_traffic(town):
     closed = np.arange(120) % 3 == 0
     city = replace(town, streets=replace(town.streets, closed=closed))
