@@ -1,6 +1,5 @@
 """A file of trips: where each starts and ends, and when."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +7,12 @@ import pyproj
 
 from sensorplace.arrays import FloatArray
 from sensorplace.errors import InputError
-from sensorplace.reading.cells.geometry import LATITUDES, LONGITUDES
+from sensorplace.reading.cells.geometry import LATITUDES, LONGITUDES, holds_word
 from sensorplace.reading.cells.numbers import read_numbers
 from sensorplace.reading.cells.times import read_times
 from sensorplace.reading.counts.keys import read_keys
 from sensorplace.reading.files.opening import read_pieces
-from sensorplace.reading.files.table import Table, plain
+from sensorplace.reading.files.table import Table
 from sensorplace.reading.notes import Log
 from sensorplace.reading.sources import TimedSource
 from sensorplace.words import examples, quoted
@@ -76,13 +75,9 @@ def read_trips(file: object, columns: TripColumns, timed: bool, log: Log) -> Tri
     return Trips(ends, crs, times, head.name)
 
 
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
-
-
 def _pair(table: Table, end: set[str], option: str) -> list[str]:
     for axes in ((LONGITUDES, LATITUDES), (("x",), ("y",))):
-        found = [[x for x in table.rows if _words(x) & end and _words(x) & set(axis)] for axis in axes]
+        found = [[x for x in table.rows if holds_word(x, end) and holds_word(x, axis)] for axis in axes]
         if len(found[0]) == len(found[1]) == 1:
             return [found[0][0], found[1][0]]
     raise InputError(
@@ -92,8 +87,8 @@ def _pair(table: Table, end: set[str], option: str) -> list[str]:
 
 
 def _time(table: Table) -> str | None:
-    timed = [x for x in table.rows if _words(x) & _TIMES and not _words(x) & _ENDS]
-    found = [x for x in timed if _words(x) & _STARTS] or timed
+    timed = [x for x in table.rows if holds_word(x, _TIMES) and not holds_word(x, _ENDS)]
+    found = [x for x in timed if holds_word(x, _STARTS)] or timed
     if len(found) > 1:
         raise InputError(
             f"{table.name}: {examples(found)} could each be a trip's time. Name one with --time."
@@ -102,7 +97,7 @@ def _time(table: Table) -> str | None:
 
 
 def _crs(table: Table, names: list[str], given: str | None) -> pyproj.CRS:
-    if not given and not _words(names[0]) & {*LONGITUDES, *LATITUDES}:
+    if not given and not holds_word(names[0], (*LONGITUDES, *LATITUDES)):
         raise InputError(
             f"{table.name}: nothing says which CRS {quoted(names[0])} is in. Give it with --crs, "
             "as EPSG:4326 for longitude and latitude."

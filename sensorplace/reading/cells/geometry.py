@@ -1,7 +1,8 @@
 """Geometry from any table: its own, two columns of coordinates, or WKT."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
@@ -101,8 +102,14 @@ def _only(table: Table, words: Sequence[str]) -> str | None:
     return table.find(*words) or (holders[0] if len(holders) == 1 else None)
 
 
-def holds_word(name: str, words: Sequence[str]) -> bool:
-    return bool(set(re.findall(r"\w+", plain(re.sub(r"(?<=\w)(?=L(on|at))", " ", name)))) & set(words))
+def holds_word(name: str, words: Iterable[str]) -> bool:
+    return not _words(name).isdisjoint(words)
+
+
+@lru_cache(maxsize=1 << 15)
+def _words(name: str) -> set[str]:
+    spelled = plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\w)(?=L(on|at))", " ", name))
+    return {*re.findall(r"\w+", spelled), *re.findall(r"[^\W\d]+", spelled)}
 
 
 def geometry_of(table: Table) -> gpd.GeoSeries:

@@ -70,8 +70,10 @@ def _note_odd_categories(table: Table, column: pd.Series, feature: pd.Series) ->
 
 def is_numeric(table: Table, column: pd.Series) -> bool:
     numbers = ~np.isnan(read_numbers(table, column, thousands=False))
+    if numbers.all() or not numbers.any():
+        return bool(numbers.any())
     words = mapped(column[~numbers], lambda cell: None if _NO_VALUE.fullmatch(str(cell)) else True).count()
-    return bool(numbers.any() and numbers.sum() >= NUMBER_SHARE * (numbers.sum() + words))
+    return bool(numbers.sum() >= NUMBER_SHARE * (numbers.sum() + words))
 
 
 def typed_attributes(table: Table, id_column: str | None) -> pd.DataFrame:

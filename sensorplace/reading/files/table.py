@@ -112,14 +112,17 @@ def trimmed(cell: object) -> object:
 
 def distinct(column: pd.Series) -> tuple[IntArray, list[Any]]:
     """Each row's number among the column's distinct cells, -1 for a blank, and those cells."""
+    if isinstance(array := column.array, pd.Categorical):  # as every column of a CSV is: the quick way
+        codes, used = pd.factorize(array.codes)
+        numbers = np.where(used >= 0, np.cumsum(used >= 0) - 1, -1)
+        return numbers[codes], array.categories.take(used[used >= 0]).tolist()
     try:
         codes, cells = pd.factorize(column)
     except TypeError:  # lists, as in OpenStreetMap tags
         plainly = (str, type(None), float, bool, int)
         cells = (cell if type(cell) in plainly else _hashable(cell) for cell in column.to_numpy())
         codes, cells = pd.factorize(np.fromiter(cells, object))
-    texts = column.dtype == "category" and cells.categories.dtype == object  # far quicker as an array
-    return codes, (np.asarray(cells) if texts else cells).tolist()
+    return codes, cells.tolist()
 
 
 def _hashable(cell: object) -> object:
@@ -138,7 +141,8 @@ def mapped(column: pd.Series, convert: Callable[[Any], Any]) -> pd.Series:
 def row_hashes(rows: pd.DataFrame) -> IntArray:
     """Equal for rows that are equal in every column, whatever the order of the columns."""
     total = np.zeros(len(rows), np.uint64)
-    for name, column in rows.items():
+    salts = pd.util.hash_array(np.array(list(map(plain, rows)), dtype=object))
+    for salt, (_, column) in zip(salts, rows.items(), strict=True):
         codes: Any = slice(-1)
         if column.dtype == "category":
             codes, cells = column.array.codes, column.array.categories.to_numpy()
@@ -146,8 +150,7 @@ def row_hashes(rows: pd.DataFrame) -> IntArray:
             cells = shapely.to_wkb(column.to_numpy(), hex=True)
         else:
             cells = (mapped(column, str) if column.dtype == object else column).to_numpy()
-        salt = pd.util.hash_array(np.array([plain(name)], dtype=object))
-        hashes = np.where(pd.isna(cells), np.uint64(0), pd.util.hash_array(cells))
+        hashes = np.where(pd.isna(cells), np.uint64(0), pd.util.hash_array(cells, categorize=False))
         total += pd.util.hash_array(np.append(hashes, np.uint64(0)) ^ salt)[codes]
     return total
 

@@ -39,7 +39,9 @@ _HOUR_HEADER = re.compile(r"[a-z]{0,5}[ _]?\d\d?([:.h-].*|\s*[ap]m)?", re.IGNORE
 def number_columns(table: Table, taken: Iterable[str | None] = ()) -> list[str]:
     skipped = {*taken, *(geometry_columns(table) or []), "geometry"}
     headers = [x for x in single(table.rows) if x not in skipped]
-    return [x for x in headers if is_numeric(table, table.rows[x].dropna().iloc[:SAMPLE_ROWS])]
+    columns = (table.rows[x] for x in headers)
+    samples = (x if len(x) <= SAMPLE_ROWS else x.dropna().iloc[:SAMPLE_ROWS] for x in columns)
+    return [x.name for x in samples if is_numeric(table, x)]
 
 
 def _is_harmless(word: str) -> bool:
@@ -102,6 +104,11 @@ def count_columns(table: Table, taken: Iterable[str | None] = (), mode: str | No
     if plainly := [x for x in named(table.rows, "count") if x not in taken]:
         return plainly[:1]
     ranks: dict[str, tuple[bool, int, bool, bool]] = {}
+    if not any(
+        is_daily(x) or has(header_words(x), *_COUNT_WORDS, "vehicles") or "q" in header_words(x)
+        for x in table.rows
+    ):
+        return []  # without a look at thousands of columns
     for header in (numbers := number_columns(table, taken)):
         spelled = header_words(header)
         monthly = any(x in known("month") and y.isdigit() and int(y) <= 12 for x, y in pairwise(spelled))

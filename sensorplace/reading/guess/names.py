@@ -1,13 +1,13 @@
 """Which column of a table does which job, told from its name."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
-from functools import cache
+from functools import cache, lru_cache
 
 import pandas as pd
 
+from sensorplace.reading.cells.calendars import folded
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.files.table import Table, mapped, plain, row_hashes, single
 
@@ -153,8 +153,12 @@ def words(text: object) -> list[str]:
     >>> words("ÅDT_2023 (Straße)")
     ['adt', '2023', 'strasse']
     """
-    letters = unicodedata.normalize("NFKD", str(text).casefold()).translate(_SPECIAL_LETTERS)
-    return re.findall(r"[^\W\d_]+|\d+", "".join(x for x in letters if not unicodedata.combining(x)))
+    return list(_words(str(text)))
+
+
+@lru_cache(maxsize=1 << 16)
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", folded(text).translate(_SPECIAL_LETTERS)))
 
 
 def named(headers: Iterable[str], *jobs: str, endings: Iterable[str] = ()) -> list[str]:

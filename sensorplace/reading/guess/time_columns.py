@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Iterable
+from functools import cache
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from sensorplace.reading.cells.calendars import folded, numbers_of
 from sensorplace.reading.cells.dates import looks_like_dates
 from sensorplace.reading.cells.ids import id_text
 from sensorplace.reading.cells.times import clock_seconds
-from sensorplace.reading.files.table import Table, distinct, plain
+from sensorplace.reading.files.table import Table, distinct, plain, single
 from sensorplace.reading.guess.names import about, has, header_words
 
 _NAMES = {
@@ -41,7 +42,7 @@ def usual_time_columns(table: Table) -> dict[str, str]:
 
     A year alone is no time: it is mostly the year of a mean.
     """
-    cells = {name: each for name, each in _samples(table).items() if not _words(name) & _ENDS}
+    cells = {name: each for name, each in _samples(table).items() if not _ENDS & set(header_words(name))}
 
     def exactly(key: str, fits: Callable[[list], bool]) -> str | None:
         names = (name for word in _NAMES[key].split() for name in cells if folded(plain(name)) == word)
@@ -81,7 +82,7 @@ def year_column(table: Table) -> str | None:
     return _only(
         name
         for name, each in _samples(table).items()
-        if _words(name) & set(_NAMES["year"].split())
+        if set(header_words(name)) & set(_NAMES["year"].split())
         and all(_within(x, 1900, 2199) or _within(x, 0, 0) for x in each)
     )
 
@@ -102,12 +103,12 @@ def span_columns(table: Table) -> dict[str, str]:
 
 
 def holds_dates(table: Table, header: str) -> bool:
-    return _are_dates(distinct(table.column(header).iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS])
+    return _are_dates(_cells(table, header))
 
 
 def holds_clocks(table: Table, header: str) -> bool:
     """Whether its cells have a time of day, with a date or without."""
-    cells = distinct(table.column(header).iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS]
+    cells = _cells(table, header)
     return _are_clocks(cells) or any(map(_has_clock, cells))
 
 
@@ -116,13 +117,14 @@ def is_about_time(header: str) -> bool:
 
 
 def _holds(header: str, key: str) -> bool:
-    spelled = _words(header)
-    return any(
-        word == name if len(name) < _LONG_NAME else word.startswith(name) or word.endswith(name)
-        for name in _NAMES[key].split()
-        for word in spelled
-        if len(name) > 1
-    )
+    return bool(_holder(key).search(" ".join(header_words(header))))
+
+
+@cache
+def _holder(key: str) -> re.Pattern[str]:
+    names = [name for name in _NAMES[key].split() if len(name) > 1]
+    long = "|".join(name for name in names if len(name) >= _LONG_NAME)
+    return re.compile(rf"\b({'|'.join(names)})\b|\b({long})|({long})\b")
 
 
 def date_columns(table: Table) -> list[str]:
@@ -135,24 +137,23 @@ def date_columns(table: Table) -> list[str]:
 def _samples(table: Table, named: bool = True) -> dict[str, list]:
     """Distinct cells of the columns whose name has to do with time or, without `named`, of all."""
     return {
-        str(name): cells
-        for name, column in table.rows.items()
-        if column.dtype.name != "geometry" and not BOOKKEEPING.search(plain(name))
+        name: cells
+        for name in single(table.rows)
         if not named
-        or is_about_time(str(name))
-        or _words(str(name)) & _ENDS
-        or about([str(name)], "start")
+        or is_about_time(name)
+        or has(header_words(name), "start", "end")
         or plain(name) in _LETTERS
-        if (cells := distinct(column.iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS])
+        if table.rows[name].dtype.name != "geometry" and not BOOKKEEPING.search(plain(name))
+        if (cells := _cells(table, name))
     }
+
+
+def _cells(table: Table, header: str) -> list:
+    return distinct(table.column(header).iloc[: 100 * _SAMPLE_CELLS])[1][:_SAMPLE_CELLS]
 
 
 def _only(names: Iterable[str]) -> str | None:
     return found[0] if len(found := list(names)) == 1 else None
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[^\W\d]+", folded(plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))))
 
 
 def _mostly(fits: list[bool]) -> bool:

@@ -50,12 +50,10 @@ def with_times(source: CountSource, head: Table, mode: str, own: bool) -> CountS
         keys, repeated = {"year": year}, len(head.files) > 1
     source = filled(source, **keys)
     asked = source.resample or source.start or source.end or source.wide or source.vehicles
-    wide = not (own or source.value or count_columns(timely, (), mode)) and wide_keys(
-        timely, keys.values(), True
-    )
-    if keys and source.time_steps is None and not (repeated or plainly or asked or wide):
-        return replace(source, time_steps=False)
-    return source
+    if not keys or source.time_steps is not None or repeated or plainly or asked:
+        return source
+    long = own or source.value or count_columns(timely, (), mode)
+    return replace(source, time_steps=False) if long or not wide_keys(timely, keys.values(), True) else source
 
 
 def _with_span(source: CountSource, head: Table, timely: Table) -> CountSource:
