@@ -26,7 +26,7 @@ _INPUTS = {
     "--exclude": "Excluded streets or areas",
     "--keep": "Kept",
     "--min-spacing": "Least spacing",
-    "--eligible": "Column that says yes or no",
+    "--eligible": "Column of eligible streets",
     "--cost": "Column of costs",
     "--money": "Money for new sensors",
     "--district-min": "Least sensors a district",

@@ -47,7 +47,7 @@ def choose_rules(loaded: Loaded, counted: Counted | None, earlier: Counted | Non
         constraints = Constraints(
             exclude=excluded.to_exclude(city.streets),
             min_spacing=spacing,
-            eligible=column("Column that says yes or no", columns),
+            eligible=column("Column of eligible streets", columns),
             cost=column("Column of costs", columns),
             money=st.number_input("Money for new sensors", 0.0, value=None),
             district=column("Column of districts", columns),

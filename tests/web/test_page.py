@@ -34,10 +34,10 @@ def test_from_a_street_file_to_estimates_the_page_gives_what_the_commands_do(pla
     Path("counts.csv").write_text("segment_id,count\nS7,900\nS30,150\nS77,4200\n")
 
     planner.upload("Street file", "streets.geojson")
-    planner.reads("120 segments, for motor traffic")
+    planner.reads("120 segments, motor vehicles")
     planner.pick("Segment ID", "code")
     planner.pick("What is counted", "Pedestrians")
-    planner.reads("120 segments, for pedestrians")
+    planner.reads("120 segments, pedestrians")
     planner.step("Where")
     planner.report_says("10 new")
     planner.upload("Existing sensors", "existing.csv")
@@ -141,9 +141,9 @@ def test_the_five_steps_on_a_zipped_real_network(planner, shared):
 
     planner.step("Where")
     planner.tick("Plan the next round")
-    planner.enter("Sensors in all, existing ones included", counted + 4)
-    planner.report_says(f"5 new, {counted - 1} existing")
-    planner.gets("plan.csv", "place", "Toronto", "--budget", counted + 4, *counts)
+    planner.enter("Sensors in all, existing ones included", 5)
+    planner.report_says("5 new, 0 existing")  # their dates show that the counts are over
+    planner.gets("plan.csv", "place", "Toronto", "--budget", 5, *counts)
     planner.looks("6-next-round")
 
 
