@@ -63,18 +63,14 @@ def estimate(
     from sensorplace.planning import estimating
     from sensorplace.planning.evidence import usual_per
     from sensorplace.planning.sources import read_sources
-    from sensorplace.reading.load import load_counted
     from sensorplace.reports.estimate_report import SUFFIXES, estimates_summary, write_estimates
     from sensorplace.reports.tables import ON_THE_MAP, page_beside, require_output
 
     require_output(out, SUFFIXES)
     if totals is not None:
         require_output(totals, (".csv",))
-    keys, earlier = reading.keys(id_column), None
-    if history is None:
-        loaded = load_counted(city, counts, mode, proxy=proxy.setting(), **keys)
-    else:
-        loaded, _, earlier = read_sources(city, counts, history, proxy.setting(), mode, own=True, **keys)
+    keys = reading.keys(id_column)
+    loaded, _, earlier = read_sources(city, counts, history, proxy.setting(), mode, own=True, **keys)
     print_reading(loaded, notes=False)
     require_output(out, SUFFIXES, "estimates")
     chosen: Any = per

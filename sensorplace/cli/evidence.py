@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 History = Annotated[
     Path | None,
-    typer.Option(help="Earlier counts, as for --counts, or a city file with them. They are no sensors."),
+    typer.Option(help="Earlier counts, as for --counts, or a city with them. They are no sensors."),
 ]
 
 

@@ -83,17 +83,6 @@ class CountOptions:
         keys = {key: value for key, value in given.items() if value is not None}
         return keys | typed_keys(self.counts_key, "--counts-key")
 
-    def so_far(self, city: "City", counts: Path | None, id_column: str | None) -> "City | None":
-        """`city` with the counts of --counts, for a command that reads no others."""
-        from sensorplace.reading.load import load_counted
-
-        if counts is not None:
-            return load_counted(city, counts, **self.keys(id_column))
-        if given := [name for name, value in vars(self).items() if value]:
-            option = f"--{given[0].replace('_', '-')}"
-            raise InputError(f"{option} says how to read --counts, which is missing. Give both, or neither.")
-        return None
-
 
 @dataclass(frozen=True)
 class ProxyOptions:

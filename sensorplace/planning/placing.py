@@ -39,7 +39,10 @@ from sensorplace.strategies import READ_COUNTS, features_missed, make_policy
 from sensorplace.words import plural
 
 DEFAULT_STRATEGY = "variance-reduction"
-WHY_DEFAULT = "It takes one site after another, each where a count lowers the expected error most."
+WHY_DEFAULT = (
+    "In cities that it had never seen, it left a little less error than random sites on average, and more "
+    "in some."
+)
 
 Strategy = str | os.PathLike[str] | Policy
 

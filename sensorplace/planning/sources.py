@@ -11,6 +11,7 @@ import pandas as pd
 
 from sensorplace.arrays import FloatArray
 from sensorplace.cities import City
+from sensorplace.cities.catalogue import CATALOGUE
 from sensorplace.envs.constraints import rows_of
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.numbers import read_numbers
@@ -43,21 +44,20 @@ def read_sources(
     Either may be a table, or a city with the same segments. `keys` say how to read a table. With `own`, the
     city's own counts, if any, stand in for missing `counts`.
     """
+    first = history if counts is None and not own else counts
     with recording_inputs() as files:
-        if counts is not None and not _is_city(counts):  # the table may be what tells the mode
-            city = load_counted(source, counts, mode, proxy=proxy, **keys)
-        elif history is not None and not _is_city(history) and counts is None and not own:
-            city = history = load_counted(source, history, mode, proxy=proxy, **keys)
+        if first is not None and not _is_city(first):  # the table may be what tells the mode
+            city = load_counted(source, first, mode, proxy=proxy, **keys)
+            earlier = None if first is counts else city
         else:
-            city = load_city(source, mode=mode, proxy=proxy)
-            city = city if counts is None else _with_counts_of(city, load_city(counts))
-        earlier = None
-        if history is not None and _is_city(history):
-            earlier = _with_counts_of(
-                city, city if history is source and counts is None else load_city(history)
-            )
-        elif history is not None:
-            earlier = load_counted(city, history, **keys)
+            about_own = keys if counts is None and history is None else {}
+            city, earlier = load_counted(source, None, mode, proxy=proxy, **about_own), None
+            city = city if counts is None else _with_counts_of(city, counts, source)
+        if history is not None and earlier is None:
+            if _is_city(history):
+                earlier = _with_counts_of(city, history, source if counts is None else None)
+            else:
+                earlier = load_counted(city, history, **keys)
     latest = earlier or city
     shared: dict[str, Any] = {
         "files": tuple(dict.fromkeys((*city.files, *latest.files, *files))),
@@ -79,12 +79,20 @@ def _as_edited(city: City) -> City:
 
 
 def _is_city(given: Any) -> bool:
-    if isinstance(given, str | os.PathLike):
-        return Path(given).suffix.lower() == ".toml" or (Path(given) / "city.toml").is_file()
-    return isinstance(given, City)
+    if not isinstance(given, str | os.PathLike):
+        return isinstance(given, City)
+    path = Path(given)
+    if str(path).lower().partition(":")[0] in ("demo", "demo-long", *CATALOGUE) and not path.is_file():
+        return True
+    return path.suffix.lower() == ".toml" or (path / "city.toml").is_file()
 
 
-def _with_counts_of(city: City, counted: City) -> City:
+def _with_counts_of(city: City, other: Any, source: CitySource | None) -> City:
+    """`city` came from `source` unchanged, so it need not be read again if `other` is the same."""
+    same = (
+        isinstance(source, str | os.PathLike) and not isinstance(other, City) and Path(source) == Path(other)
+    )
+    counted = city if same or other is source else load_city(other)
     if not counted.streets.ids.equals(city.streets.ids):
         raise InputError(f"The counts are those of {counted.name}, whose segments differ from {city.name}'s.")
     counted.require_counts()

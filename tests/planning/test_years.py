@@ -214,6 +214,13 @@ def test_a_citys_own_counts_are_not_ignored_silently(whole):
     assert "own counts were not used" in " ".join(place(whole, 2).notes)
 
 
+@pytest.mark.parametrize("streets", ["demo:120", "DEMO:120"])
+def test_a_citys_name_stands_for_its_counts(run, tmp_path, streets):
+    done = run("place", streets, "--budget", 5, "--history", "demo:120", "--out", tmp_path / "plan.csv")
+    assert "5 new, 0 existing" in done.out
+    assert (pd.read_csv(tmp_path / "plan.csv")["last_counted"] == "2024-05-14").all()
+
+
 def test_the_commands_take_a_history(run, history, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     history.to_csv("old.csv", index=False)
