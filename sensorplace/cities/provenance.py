@@ -18,6 +18,7 @@ _SHARED_LANDMARKS = 3  # that show two files to be of one city
 _CELLS_PER_DEGREE = 1e4  # a cell is about 10 m
 _STEP_METRES = 15  # between the points that stand for a line
 
+_MIDPOINTS: WeakKeyDictionary[Streets, set[str]] = WeakKeyDictionary()
 _SURROUNDINGS: WeakKeyDictionary[City, set[str]] = WeakKeyDictionary()
 
 
@@ -36,7 +37,9 @@ class TrainedOn:
 
     def is_about(self, streets: Streets) -> bool:
         """Whether these are the segments that it learned from, or a copy of them."""
-        return 2 * len(_hashed(_cells(streets.lonlat)).intersection(self.landmarks)) >= len(self.landmarks)
+        if streets not in _MIDPOINTS:
+            _MIDPOINTS[streets] = _hashed(_cells(streets.lonlat))
+        return 2 * len(_MIDPOINTS[streets].intersection(self.landmarks)) >= len(self.landmarks)
 
     def overlaps(self, city: City) -> bool:
         """Whether it learned from streets that `city` counts, be they drawn as lines or as points."""
