@@ -10,12 +10,14 @@ from sensorplace.interpolation.prior.adaptation import adapt, heavy_tails
 from sensorplace.interpolation.prior.belief import Belief
 from sensorplace.interpolation.prior.covariance import JITTER, Kernel
 from sensorplace.interpolation.prior.kernels import Linear, SameSegment
+from sensorplace.interpolation.prior.trust import ProxyKernel
 
 MOST_FOR_VARIANCES = 400  # sensors from which the parts' variances are fitted
 MOST_AT_ONCE = 1000  # with more sensors than this, each tile of the map has a belief of its own
 TILE_SHARE = 0.6  # of a tile's sensors stand inside it, at most
 MEAN_DEVIATION = np.sqrt(2 / np.pi)  # E |z| for a standard normal z
 PSEUDO_SENSORS = 10  # whose misses are as the process expects; chosen on validation segments
+TRUST_DOUBT = 2  # sensors; with it, intervals held 80% of validation counts over five proxies
 WILDEST_MISS = 4.0  # standard deviations that one miss can add to the width of intervals
 
 
@@ -99,11 +101,13 @@ class GaussianProcess:
         """The factor on a standard deviation for an interval: mean |z| / MEAN_DEVIATION, drawn towards 1.
 
         z are the sensors' standardised leave-one-out misses, of which the level costs one. Their tails
-        are heavy, and the fitted variances follow the few largest.
+        are heavy, and the fitted variances follow the few largest. With a proxy, the trust in it rests on the
+        same K sensors, which widens the factor by 1 + TRUST_DOUBT / K.
         """
         (mean, variance), misses = self.left_out(), len(set(self.groups)) - 1
         scale = (np.abs(self._logs - mean) / np.sqrt(variance)).clip(max=WILDEST_MISS).mean() / MEAN_DEVIATION
-        return float((misses * scale + PSEUDO_SENSORS) / (misses + PSEUDO_SENSORS))
+        doubt = TRUST_DOUBT * isinstance(self.adapted, ProxyKernel) / (misses + 1)
+        return float((1 + doubt) * (misses * scale + PSEUDO_SENSORS) / (misses + PSEUDO_SENSORS))
 
     def tiles(self, rows: IntArray) -> Iterator[tuple[IntArray, IntArray, Belief]]:
         """Places in `rows`, the places of the sensors that inform them, and those sensors' belief."""
