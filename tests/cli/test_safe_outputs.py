@@ -10,6 +10,7 @@ import sensorplace
 from sensorplace import InputError
 from sensorplace.cli import app
 from sensorplace.interpolation.prior.model import shipped_prior
+from sensorplace.reports.demo_report import write_unfinished_index
 from sensorplace.reports.training_report import write_training_report
 from tests.promises.samples import DATES, TRAINING, write_inputs
 
@@ -156,3 +157,11 @@ def test_no_writer_replaces_an_input(here, writer, make):
         with pytest.raises(InputError, match="one of the inputs"):
             getattr(sensorplace, writer)(result, file)
     assert contents() == before
+
+
+def test_the_demo_runs_again_but_keeps_a_policy_that_the_user_put_there(command, monkeypatch):
+    monkeypatch.setattr("sensorplace.cli.demo._run", lambda *_: None)
+    shutil.copytree("policy", "out/policy")
+    assert_refused(lambda: command("demo", "out"), "--overwrite")
+    write_unfinished_index(Path("out"))
+    assert command("demo", "out").status == 0
