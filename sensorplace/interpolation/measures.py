@@ -18,14 +18,15 @@ def mae_and_rmse(estimates: FloatArray, counts: FloatArray) -> tuple[float, floa
     return errors
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", fastmath={"reassoc"})  # so that the sums are vectorised
 def _mae_and_rmse(estimates: FloatArray, counts: FloatArray) -> tuple[float, float]:
     absolute, squared, pairs = 0.0, 0.0, 0
     for i in range(counts.shape[0]):
         for j in range(counts.shape[1]):
-            if not np.isnan(counts[i, j]):
-                error = np.float64(estimates[i, j]) - np.float64(counts[i, j])
-                absolute += abs(error)
-                squared += error * error
-                pairs += 1
+            known = not np.isnan(counts[i, j])
+            error = np.float64(estimates[i, j]) - np.float64(counts[i, j])
+            error = error if known else 0.0
+            absolute += abs(error)
+            squared += error * error
+            pairs += known
     return absolute / pairs, np.sqrt(squared / pairs)

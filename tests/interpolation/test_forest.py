@@ -1,8 +1,12 @@
 """Prediction on a factorised city, against walking each tree for each row of the table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from sensorplace import InputError
+from sensorplace.interpolation import Readings, make_interpolator
 from sensorplace.interpolation.boosting.forest import LEAVES, Forest, Rows, Trees
 from tests.oracles import random_city
 
@@ -34,3 +38,10 @@ def test_margins_are_those_of_walking_the_trees(segments, steps, count):
     threshold = np.nan_to_num(table[rng.integers(len(table), size=feature.shape), feature])
     trees = Trees(feature, threshold, rng.random(feature.shape) < 0.5, rng.random(feature.shape, "f4"))
     assert np.array_equal(Forest(0.0, trees).margins(Rows.of(streets, every)).ravel(), walk(trees, table))
+
+
+def test_an_infinite_feature_is_refused():
+    city = random_city(1, 30, steps=2)
+    streets = replace(city.streets, varying={"rain": np.full((30, 2), np.inf, "f4")})
+    with pytest.raises(InputError, match="infinite"):
+        make_interpolator("paper").fit(Readings.of(replace(city, streets=streets), range(9)))

@@ -43,6 +43,8 @@ def bin_readings(readings: Readings) -> Binned:
     keys, values, cuts, bins = _factorise(
         streets.static.values, streets.temporal.values, varying, segments, times
     )
+    if any(np.isinf(block).any() for block in values):  # no bin would hold it
+        raise InputError("A feature is infinite. Give it a finite value, or NaN where it is unknown.")
     if bins.max(initial=0) > MAX_BINS:
         _sketch(keys, values, cuts, bins)
     slots, starts = _lay_out(values, cuts, bins)
@@ -82,9 +84,19 @@ def _sketch(keys: IntArray, values: tuple[FloatArray, ...], cuts: FloatArray, bi
 
 def _tally(values: FloatArray, repeats: IntArray) -> tuple[FloatArray, FloatArray]:
     """The distinct known values, and the readings that have each."""
-    known = ~np.isnan(values)
-    distinct, places = np.unique(values[known], return_inverse=True)
-    return distinct, np.bincount(places, repeats[known])
+    order = values.argsort()
+    return _runs(values[order], repeats[order])
+
+
+@compiled
+def _runs(ascending: FloatArray, repeats: IntArray) -> tuple[FloatArray, FloatArray]:
+    distinct, weights, found = np.empty_like(ascending), np.zeros(len(ascending)), 0
+    for place, value in enumerate(ascending):
+        if not np.isnan(value):
+            found += found == 0 or value != distinct[found - 1]
+            distinct[found - 1] = value
+            weights[found - 1] += repeats[place]
+    return distinct[:found], weights[:found]
 
 
 @compiled

@@ -61,25 +61,26 @@ def _grow(
     gradients, gains = np.empty(entries, np.float32), np.empty(width, np.float32)
     squares = np.empty((2, _CHUNK), np.float32)
     ends, goes_left = _stretch_ends(keys), np.empty(entries, np.uint8)
-    order, spare = np.empty(entries, np.uint32), np.empty(entries, np.uint32)
+    orders = np.empty((2, entries), np.uint32)  # a node's entries are in the row of its level, modulo 2
     sums, sizes = np.empty((depth + 1, width)), np.empty((depth + 1, width), np.int32)  # G and H
     by_time = (np.zeros(steps), np.zeros(steps, np.int32), np.empty(steps + 1, np.uint32))
-    # A stack of nodes, each with its stretch of `order` and its G. Row i of `sums` belongs to entry i.
-    nodes, totals = np.empty((depth + 1, 3), np.int64), np.empty(depth + 1)
+    # A stack of nodes, each with its stretch of `orders`, its row and its G. Row i of `sums` is the i-th's.
+    nodes, totals = np.empty((depth + 1, 4), np.int64), np.empty(depth + 1)
     for tree in range(len(feature)):
         for entry in range(entries):
-            order[entry], gradients[entry] = entry, margins[entry] - targets[entry]
-        total = _histogram(sums[0], sizes[0], order, gradients, keys, ends, slots, starts, bins, by_time)
-        nodes[0, 0], nodes[0, 1], nodes[0, 2], totals[0], top = 1, 0, entries, total, 0
+            orders[0, entry], gradients[entry] = entry, margins[entry] - targets[entry]
+        total = _histogram(sums[0], sizes[0], orders[0], gradients, keys, ends, slots, starts, bins, by_time)
+        nodes[0, 0], nodes[0, 1], nodes[0, 2], nodes[0, 3], totals[0], top = 1, 0, entries, 0, total, 0
         while top >= 0:
             node, start, end, total = nodes[top, 0], nodes[top, 1], nodes[top, 2], totals[top]
-            slot = -1
+            row, slot = nodes[top, 3], -1
+            own, parted = orders[row, start:end], orders[1 - row, start:end]
             if end - start > 1:
                 slot = _best_split(sums[top], sizes[top], total, end - start, gains, squares)
             if slot < 0:
                 leaf[tree, _place(node)] = value = _leaf_value(total, end - start, learning_rate)
-                for i in range(np.uint64(start), np.uint64(end)):
-                    margins[order[i]] += value
+                for entry in own:
+                    margins[entry] += value
                 top -= 1
                 continue
 
@@ -100,18 +101,20 @@ def _grow(
                     total - sums[top, slot], end - start - sizes[top, slot], learning_rate
                 )
                 leaf[tree, _place(2 * node)], leaf[tree, _place(2 * node + 1)] = left_value, right_value
-                _add_leaves(margins, order[start:end], keys[block], goes_left, left_value, right_value)
+                _add_leaves(margins, own, keys[block], goes_left, left_value, right_value)
                 top -= 1
                 continue
-            middle = start + _partition(order[start:end], spare, keys[block], goes_left)
+            middle = start + sizes[top, slot]
+            _partition(own, parted, middle - start, keys[block], goes_left)
 
             at_left, at_right = (top + 1, top) if middle - start <= end - middle else (top, top + 1)
             nodes[at_left, 0], nodes[at_left, 1], nodes[at_left, 2] = 2 * node, start, middle
             nodes[at_right, 0], nodes[at_right, 1], nodes[at_right, 2] = 2 * node + 1, middle, end
             totals[at_left], totals[at_right] = sums[top, slot], total - sums[top, slot]
+            nodes[top, 3] = nodes[top + 1, 3] = 1 - row
             top += 1
             if end - start > 2:
-                smaller = order[nodes[top, 1] : nodes[top, 2]]
+                smaller = orders[1 - row, nodes[top, 1] : nodes[top, 2]]
                 _histogram(
                     sums[top], sizes[top], smaller, gradients, keys, ends, slots, starts, bins, by_time
                 )
@@ -253,17 +256,16 @@ def _sides(goes_left: IntArray, values: FloatArray, cut: float, default_left: bo
 
 
 @_borrowing
-def _partition(entries: IntArray, spare: IntArray, key: IntArray, goes_left: IntArray) -> int:
-    """Move the entries that go left to the front, keeping their order. Returns their number."""
-    kept = np.uint64(0)
-    for i in range(np.uint64(len(entries))):
-        entry = entries[i]
-        left = goes_left[key[entry]]
-        entries[kept] = spare[np.uint64(i) - kept] = entry
-        kept += np.uint64(left)
-    for i in range(np.uint64(len(entries)) - kept):
-        entries[kept + np.uint64(i)] = spare[i]
-    return int(np.int64(kept))
+def _partition(entries: IntArray, parted: IntArray, lefts: int, key: IntArray, goes_left: IntArray) -> None:
+    """Fill `parted` with the `lefts` entries that go left, then the others, each in their order."""
+    front, back = np.uint64(0), np.uint64(lefts)
+    for entry in entries:
+        if goes_left[key[entry]]:
+            parted[front] = entry
+            front += np.uint64(1)
+        else:
+            parted[back] = entry
+            back += np.uint64(1)
 
 
 @_borrowing
