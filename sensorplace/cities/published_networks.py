@@ -71,15 +71,23 @@ def roanoke(path: Path) -> dict[str, Any]:
         "count": count.where(count > 0),
     }
     rows = gpd.GeoDataFrame(columns, geometry=first.geometry, crs=4326).reset_index(drop=True)
+    segments = _network(rows)["segments"] | {"speed_unit": "mph"}
+    counted = pd.DataFrame(rows.loc[rows["count"] > 0, ["segment_id", "station", "count"]])
     return {
-        "segments": _network(rows)["segments"] | {"speed_unit": "mph"},
+        "segments": segments,
         "features": {
             "road_class": "highway",
             "oneway": "oneway",
             "lanes": "lanes",
             "speed_limit": "maxspeed",
         },
-        "counts": {"value": "count", "station": "station", "unit": "per day"},
+        "counts": {
+            "file": counted,
+            "id": "segment_id",
+            "value": "count",
+            "station": "station",
+            "unit": "per day",
+        },
         "proxy": {"value": "proxy"},
     }
 
