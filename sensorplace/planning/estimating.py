@@ -229,10 +229,6 @@ def _per(city: City, per: Per | None, for_a_year: dict[str, Any]) -> tuple[Per, 
         return per, [f"{text} So the table has one row a segment."]
     per = per or ("year" if asked else usual)
     if per == "year" and not is_dated(city) and "--history" not in asked:
-        if dates := city.columns.get("counts.dates"):
-            raise InputError(
-                f"The counts have dates in {dates}. Name the day of counting with --time-column."
-            )
         return "mean", ["The counts have no dates, so they were not corrected to an average day of the year."]
     if per == "step" and not has_steps(city):
         per = "mean"

@@ -66,8 +66,8 @@ def outage_table(city: City) -> pd.DataFrame:
 
 def unit_in(city: City) -> str:
     """Such as "per hour": as the file states it, or as its times show it. Empty where neither does."""
-    times = city.streets.times
-    if city.unit or times is None:
+    times, periods = city.streets.times, city.counters.periods
+    if city.unit or times is None or (periods is not None and periods["annual"].all()):
         return city.unit
     minutes = step_minutes(times, city.minutes)
     if np.isnan(minutes) and len(times) > 1 and (times[1:] - times[:-1]).min() == pd.Timedelta(days=1):
@@ -124,10 +124,11 @@ def factor_notes(evidence: Evidence) -> list[str]:
             f"Factors by {' and '.join(borrowed)} are borrowed from the prior's cities where your counts say "
             "too little. A permanent counter, or --factors, would give local ones."
         )
-    if assumed := len(factors.query("kind == 'year' and source == 'assumed'")):
+    if years := factors.query("kind == 'year' and source == 'assumed'")["period"].tolist():
+        when = years[0] if len(years) == 1 else f"{len(years)} of the years {years[0]} to {years[-1]}"
         notes.append(
-            f"No street that was counted twice ties {plural(assumed, 'year')} to {annual.year}. The city's "
-            "traffic is taken to have been the same then, and the ranges allow for a change."
+            f"No recount shows how the city's traffic in {annual.year} differs from that in {when}. It is "
+            "taken to be the same, and the ranges allow for a change."
         )
     if old := int((~annual.current).sum()):
         notes.append(

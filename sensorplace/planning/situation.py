@@ -128,7 +128,8 @@ def situation_of(
     if evidence is not None:
         notes += [each for each in evidence.counted.notes if each not in city.notes]
         city = city.opened(evidence.model.profile.sensors)
-    elif city.counted.any():
+    with_own = source if isinstance(source, City) else city if evidence is None else None
+    if with_own and with_own.counted.any() and counts is None and not isinstance(history, City):
         text = (
             "The city's own counts were not used. To plan with them, give the city as --history or --counts."
         )

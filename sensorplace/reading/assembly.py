@@ -94,6 +94,8 @@ def assemble(
     roads = Roads(segments.ids, segments.id_column, attributes, segments.geometry, tags, closed, records)
 
     counts = None
+    if opened and others:
+        log.note(f"The city's own counts were not used: {others.head.name} takes their place.")
     if opened and (not others or elsewhere or opened.source.features or settings.feature_tables):
         layout = _settled(opened, roads, mode, settings, log)
         counts, rows = counts_from(layout, roads)

@@ -119,7 +119,7 @@ def _list_words(plan: Plan, name: str, sensors: int) -> str:
 
 def choice_lines(plan: Plan) -> list[str]:
     """The strategy, the constraints, and any traffic other than the usual."""
-    why = f" {WHY_DEFAULT}" if plan.strategy == DEFAULT_STRATEGY else ""
+    why = f" {WHY_DEFAULT}" if plan.strategy == DEFAULT_STRATEGY and not plan.year else ""
     words, mode = plan.constraints.in_words(), plan.city.streets.mode
     unit = plan.table["unit"].iloc[0].replace(RELATIVE, "multiples of the typical segment's")
     return [

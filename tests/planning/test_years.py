@@ -210,8 +210,13 @@ def test_tubes_stay_off_motorways_and_ramps_unless_those_are_eligible(city, hist
         assert made.table["reason"].str.startswith("Last counted").all()
 
 
-def test_a_citys_own_counts_are_not_ignored_silently(whole):
-    assert "own counts were not used" in " ".join(place(whole, 2).notes)
+def test_a_citys_own_counts_are_not_ignored_silently(whole, history, write):
+    write("sites.csv", "segment_id,lon,lat,count\n1,4.80,50,900\n2,4.81,50,200\n3,4.82,50,\n")
+    file = write("city.toml", '[segments]\nfile = "sites.csv"\n[counts]\nvalue = "count"\n')
+    for city in (whole, file):
+        for earlier, times in ((None, 1), (history[1:4], 1), (city, 0)):
+            plan = place(city, 2, history=earlier)
+            assert " ".join([*plan.notes, *plan.city.notes]).count("own counts were not used") == times
 
 
 @pytest.mark.parametrize("streets", ["demo:120", "DEMO:120"])
