@@ -55,8 +55,8 @@ class Audit(Mapped):
     outages: pd.DataFrame
 
     def _headline(self) -> str:
-        sensors, suspects = plural(len(self.table), "sensor"), plural(self.table["suspect"].sum(), "suspect")
-        return f"{sensors} in {self.city.title}, {suspects}"
+        suspect = self.table.groupby("counter")["suspect"].any()  # a counter may cover several segments
+        return f"{plural(len(suspect), 'sensor')} in {self.city.title}, {plural(suspect.sum(), 'suspect')}"
 
     def _shown(self) -> pd.DataFrame:
         return self.table

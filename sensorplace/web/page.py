@@ -67,13 +67,11 @@ def show_page() -> None:
         where(loaded, rules if sites.open else None)
     for step in (number, sites) if rules is None else ():
         step.write("Mend the file in the side panel first." if sound else _MEND_COUNTS)
-    with for_earlier, errors_shown():
-        if earlier and counts.open:
-            show_counts(earlier)
-    with for_counts, errors_shown():
-        if counted and counts.open and show_counts(counted):
-            with for_audit:
-                _audit(counted)
+    for each, place in ((earlier, for_earlier), (counted, for_counts)):
+        with place, errors_shown():
+            if each and counts.open and show_counts(each) and each is (counted or earlier):
+                with for_audit:
+                    _audit(each)
     with results, errors_shown():
         if sound and (latest := counted or earlier):
             _estimates(latest, counted and earlier, bool(results.open))

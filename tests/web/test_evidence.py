@@ -29,6 +29,7 @@ def test_a_proxy_and_earlier_counts_give_what_the_commands_do(planner):
     planner.step("Counts")
     planner.upload("Earlier counts", "old.csv")
     planner.reads("2012 to 2024")
+    planner.report_says("Of 3 counters")
     planner.upload("Counts", counts_file("new.csv", S1=9000, S12=700))
     evidence = ["--proxy", "app.csv", "--history", "old.csv"]
     planner.step("Where")
