@@ -59,7 +59,7 @@ def counts_from(layout: Layout, roads: Roads) -> tuple[Counts, RowKeys]:
     two_way = roads.lines & ~roads.oneway
     readings, counters, minutes = by_counter_and_step(readings, streams, two_way, lengths, table, source)
     if not readings["value"].notna().any():
-        raise InputError(f"{table.name}: no count is left. {' '.join(table.log.notes[-3:])}")
+        raise InputError(f"{table.name}: no count is left. {' '.join(table.log.notes[-2:])}")
     steps, times = (
         time_axis(readings, table, source) if source.timed else (np.zeros(len(readings), int), None)
     )

@@ -87,9 +87,7 @@ def read_rows(layout: Layout, roads: Roads) -> Rows:
     named = {name: headers for name, each in groups.items() if (headers := list(filter(None, each)))}
     keys = read_keys(map(prepared, layout.pieces), named)
     if not len(keys.labels):
-        raise InputError(
-            f"{head.name}: there are no counts below the header. {' '.join(head.log.notes[-1:])}"
-        )
+        raise InputError(f"{head.name}: no row is left. {' '.join(head.log.notes[-1:])}")
     table = replace(keys.groups["id"].table, source=source)
     if layout.own:
         columns["row"] = columns.pop("id")

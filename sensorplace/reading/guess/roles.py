@@ -147,7 +147,7 @@ def _value_keys(source: CountSource, head: Table, mode: str, own: bool) -> dict[
             {} if source.timed else dict.fromkeys(("time", "hour", "year", "month", "day", "time_steps"))
         )
         return wide | undated | {"ignore": [*source.ignore, *wide.get("ignore", [])]}
-    found = found or (free if len(free) == 1 and not own else [])
+    found = found or (free if len(free) == 1 and not (own or named(free, "uptime", "status")) else [])
     if classes := mode == "motor" and _classes(head, found, taken):
         return {"directions": classes}
     if len(found) == 1:
