@@ -82,15 +82,6 @@ class ScaledRoads:
         """From 1.75 for a motorway to -1.75 for a minor road, and 0 where the level is unknown."""
         return np.asarray(np.nan_to_num((3.5 - self.level) / 2))
 
-    @property
-    def coarse_rank(self) -> FloatArray:
-        """The agents' rank: trunk roads count as motorways, and all below tertiary as one class.
-
-        A slip road is one step below its road. It is 0 without a class.
-        """
-        steps = np.nan_to_num(self.level - 1, nan=4).clip(0, 4) + self.link
-        return np.where(self.classed, (2.5 - steps) / 1.5, 0)
-
 
 def scale_roads(roads: pd.DataFrame) -> ScaledRoads:
     """Scale the columns of `SHARED_FEATURES`, as `Streets.roads` has them. One that is absent is unknown."""

@@ -119,7 +119,6 @@ def load_counted(
     source: CitySource,
     counts: object = None,
     mode: str | None = None,
-    dated: bool = False,
     proxy: object = None,
     **keys: Any,
 ) -> City:

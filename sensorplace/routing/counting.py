@@ -13,7 +13,7 @@ from sensorplace.errors import InputError
 from sensorplace.progress import progress
 from sensorplace.reading.limits import MAX_CELLS, require_within
 from sensorplace.reading.notes import Log
-from sensorplace.routing.roads import Cost, Roads, roads_of
+from sensorplace.routing.roads import Cost, Digraph, digraph_of
 from sensorplace.routing.trips import TripColumns, Trips, read_trips
 
 Period = Literal["hour", "day", "total"]
@@ -55,7 +55,7 @@ def route_trips(
     """Traffic assignment: counts[i, j] = the trips that start in step j and whose cheapest path passes i."""
     if not 0 <= max_distance < np.inf:
         raise InputError(f"max_distance is {max_distance}, but must be a number of metres, 0 or more.")
-    log, roads = Log(), roads_of(city, cost, oneway)
+    log, roads = Log(), digraph_of(city, cost, oneway)
     read = read_trips(trips, columns or TripColumns(), per != "total", log)
     if read.times is None and per != "total":
         log.note(
@@ -101,7 +101,7 @@ def route_trips(
     return RoutedTrips(counts.reshape(size, width), times, len(kept), dropped, log.notes)
 
 
-def _snapped(coordinates: FloatArray, read: Trips, city: City, roads: Roads, limit: float) -> IntArray:
+def _snapped(coordinates: FloatArray, read: Trips, city: City, roads: Digraph, limit: float) -> IntArray:
     to_metres = pyproj.Transformer.from_crs(read.crs, city.streets.geometry.crs, always_xy=True)
     points = np.stack(to_metres.transform(*coordinates.reshape(-1, 2).T), axis=1)
     return roads.snap(points, limit).reshape(-1, 2)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 import shapely
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.cities.city import City
-from sensorplace.cities.network.links import JUNCTION_METRES
+from sensorplace.cities.network.links import links_with_lines
 from sensorplace.errors import InputError
 
 Cost = Literal["time", "length"]
@@ -34,13 +34,13 @@ _KMH_PER_MPS = 3.6
 
 
 @dataclass(frozen=True, eq=False)
-class Roads:
+class Digraph:
     """A digraph with one link for each ordered pair of junctions that a segment joins: the cheapest."""
 
     junctions: FloatArray  # (n, 2), in metres
     costs: scipy.sparse.csr_array
     links: scipy.sparse.csr_array  # the segment of each link, plus one
-    lines: np.ndarray  # the parts of the segments
+    lines: np.ndarray  # the segments, cut at their junctions
     ends: IntArray  # (parts, 2), their junctions
     in_parts: bool  # whether some segment has several
 
@@ -82,29 +82,19 @@ class Roads:
             yield batch, np.concatenate(trips), np.concatenate(segments)
 
 
-def roads_of(city: City, cost: Cost, oneway: bool) -> Roads:
+def digraph_of(city: City, cost: Cost, oneway: bool) -> Digraph:
     streets = city.streets
     if streets.adjacency is None:
         raise InputError(
             f"{city.name} has no street network to route over. Use a file of lines that meet at their "
             "junctions, such as an OSMnx export."
         )
-    shapes = np.array(streets.geometry)
-    several = shapely.get_num_geometries(shapes) > 1
-    shapes[several] = shapely.line_merge(shapes[several], directed=True)
-    lines, segment = shapely.get_parts(shapes, return_index=True)
-    usable = (shapely.get_num_points(lines) > 1) & ~streets.closed[segment]
-    if not usable.any():
+    rows = np.flatnonzero(~streets.closed)
+    if not len(rows):
         raise InputError(f"{city.name}: every way is closed to {streets.mode} traffic. Check the mode.")
-    lines, part = _cut_at_junctions(lines[usable], streets.twins[segment[usable]])
-    segment = segment[usable][part]
-    tips = shapely.get_coordinates(
-        np.stack([shapely.get_point(lines, end) for end in (0, -1)], axis=1).ravel()
-    )
-    close = KDTree(tips).query_pairs(JUNCTION_METRES, output_type="ndarray")
-    joins = scipy.sparse.coo_array((np.ones(len(close)), close.T), shape=(len(tips),) * 2)
-    junction = connected_components(joins, directed=False)[1]
-    ends = junction.reshape(-1, 2)
+    found, lines = links_with_lines(np.asarray(streets.geometry)[rows])
+    segment, ends = rows[found.segment], found.nodes
+    tips = shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]).ravel())
 
     price = shapely.length(lines) / (speeds(city)[segment] / _KMH_PER_MPS if cost == "time" else 1)
     forward, backward = streets.directions * oneway >= 0, streets.directions * oneway <= 0
@@ -119,27 +109,15 @@ def roads_of(city: City, cost: Cost, oneway: bool) -> Roads:
     )[np.r_[forward[segment], backward[segment]]]
     # Of two records for one street, a trip takes the one that is drawn its way: those stand first.
     links = links.sort_values("rounded", kind="stable").drop_duplicates(["tail", "head"])
-    pairs, shape = (links["tail"], links["head"]), (junction.max() + 1,) * 2
-    return Roads(
-        tips[np.unique(junction, return_index=True)[1]],
+    pairs, shape = (links["tail"], links["head"]), (ends.max() + 1,) * 2
+    return Digraph(
+        tips[np.unique(ends, return_index=True)[1]],
         scipy.sparse.csr_array((links["price"].clip(lower=1e-9), pairs), shape=shape),
         scipy.sparse.csr_array((links["segment"] + 1, pairs), shape=shape),
         lines,
         ends,
         len(np.unique(segment)) < len(segment),
     )
-
-
-def _cut_at_junctions(lines: np.ndarray, streets: IntArray) -> tuple[np.ndarray, IntArray]:
-    """The stretches between the vertices that a line shares with another street, and each one's line."""
-    places, line = shapely.get_coordinates(lines, return_index=True)
-    vertex = pd.factorize(places.round(2) @ np.array([1, 1j]))[0]
-    shared = pd.Series(streets[line]).groupby(vertex).transform("nunique").to_numpy() > 1
-    opens = np.diff(line, prepend=-1) != 0
-    cut = shared & ~opens & (np.diff(line, append=-1) == 0)
-    twice = np.repeat(np.arange(len(line)), 1 + cut)  # a cut ends one stretch and opens the next
-    opens = opens[twice] | (np.diff(twice, prepend=-1) == 0)
-    return np.asarray(shapely.linestrings(places[twice], indices=np.cumsum(opens) - 1)), line[twice][opens]
 
 
 def speeds(city: City) -> FloatArray:

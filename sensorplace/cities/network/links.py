@@ -27,6 +27,20 @@ class Links(NamedTuple):
 
 def find_links(shapes: np.ndarray) -> Links:
     """Lines meet where they share a vertex. One that merely crosses another, as on a bridge, does not."""
+    return _cut(shapes)[0]
+
+
+def links_with_lines(shapes: np.ndarray) -> tuple[Links, np.ndarray]:
+    """`find_links`, and the line of each link."""
+    links, points, first, last = _cut(shapes)
+    sizes = last - first + 1
+    vertices = points[np.arange(sizes.sum()) + np.repeat(first - (np.cumsum(sizes) - sizes), sizes)]
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    return links, np.asarray(shapely.linestrings(vertices.real, vertices.imag, indices=owners))
+
+
+def _cut(shapes: np.ndarray) -> tuple[Links, np.ndarray, IntArray, IntArray]:
+    """The links; all vertices, as complex numbers; and each link's first and last among them."""
     rows = np.flatnonzero((shapely.get_dimensions(shapes) == 1) & (shapely.length(shapes) > 0))
     parts, owner = shapely.get_parts(shapes[rows], return_index=True)
     xy, part = shapely.get_coordinates(parts, return_index=True)
@@ -44,12 +58,13 @@ def find_links(shapes: np.ndarray) -> Links:
     within = part[cuts[:-1]] == part[cuts[1:]]
     first, last = cuts[:-1][within], cuts[1:][within]
     along = np.cumsum(np.abs(np.diff(points, prepend=points[:1])) * (np.diff(part, prepend=-1) == 0))
-    return Links(
+    links = Links(
         rows[owner[part[first]]],
         np.unique(np.column_stack([node[first], node[last]]), return_inverse=True)[1].reshape(-1, 2),
         (along[last] - along[first]).round(3).clip(1e-3),
         np.angle(np.column_stack([points[first + 1] - points[first], points[last - 1] - points[last]])),
     )
+    return links, points, first, last
 
 
 def components(pairs: IntArray, size: int) -> IntArray:

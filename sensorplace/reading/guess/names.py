@@ -133,9 +133,9 @@ VALUES = {
         "cycleway": "radweg fietspad pistecyclable",
     },
     "oneway": {
-        "yes": "ja oui si oneway ft einbahn sensunique",
-        "-1": "tf",
-        "no": "nein non nee twoway both doublesens",
+        "yes": "einbahn sensunique",
+        "-1": "",
+        "no": "doublesens",
     },
 }
 ID_ENDINGS = ("id", "no", "nr", "number", "code", "name")

@@ -10,11 +10,12 @@ import shapely
 
 from sensorplace.errors import InputError
 from sensorplace.reading.cells.geometry import GEOMETRY_COLUMNS, geometry_columns, geometry_of
-from sensorplace.reading.cells.ids import id_key, id_text
+from sensorplace.reading.cells.ids import IdIndex, id_key, id_text
 from sensorplace.reading.files.layers import layer_names
 from sensorplace.reading.files.opening import paths_of, read_pieces
 from sensorplace.reading.files.table import Table, distinct, mapped, plain
 from sensorplace.reading.guess.columns import count_columns, direction_columns, site_columns, time_keys
+from sensorplace.reading.guess.layout import heads_columns
 from sensorplace.reading.guess.names import (
     about,
     guess_id,
@@ -212,8 +213,8 @@ def _own_sites(raw: RawFiles) -> tuple[str | None, str | None]:
 
 
 def _is_wide(segments: Table, other: Table) -> str | None:
-    """The segments' column whose IDs head most of the other table's columns."""
-    headers = set(other.rows)
+    """The segments' column whose IDs head many of the other table's columns."""
+    headers = pd.Series(list(other.rows), dtype=object)
     return next(
-        (x for x, ids in _texts(segments).items() if len(ids & headers) >= max(2, len(headers) / 2)), None
+        (x for x, ids in _texts(segments).items() if heads_columns(IdIndex(list(ids)), headers)), None
     )

@@ -153,19 +153,19 @@ def _by_geometry(
             covered[at] = arms
             distances |= dict.fromkeys(arms, float(metres[at]))
         sites = sites.with_rows(sites.rows.drop(index=list(covered), errors="ignore"))
-        if leg := with_legs(CountSource(direction=""), sites).leg if len(sites) else None:
-            sites.rows[leg] = mapped(sites.rows[leg], lambda cell: leg_in(str(cell))).astype(float)
-            columns = {"leg": leg}
-        snapped = (
-            by_position(sites, columns, table, roads).places.set_axis(sites.rows.index)
-            if len(sites)
-            else None
-        )
-        for at, site in () if snapped is None else snapped[snapped["segment"] >= 0].iterrows():
+        for at, site in _snapped(sites, columns, table, roads).iterrows() if len(sites) else ():
             covered[at] = [row := int(site["segment"])]
             distances[row] = max(float(site["metres"]), distances.get(row, 0))
             beside += [int(site["partner"])] * bool(site["partner"] >= 0)
     return [row for at in sorted(covered) for row in covered[at]], distances, beside
+
+
+def _snapped(sites: Table, columns: dict[str, str], table: Table, roads: Roads) -> pd.DataFrame:
+    """By label, the points that found a segment."""
+    if leg := with_legs(CountSource(direction=""), sites).leg:
+        sites.rows[leg] = mapped(sites.rows[leg], lambda cell: leg_in(str(cell))).astype(float)
+        columns = {"leg": leg}
+    return by_position(sites, columns, table, roads).places.set_axis(sites.rows.index).query("segment >= 0")
 
 
 def _cameras(sites: Table, clues: dict[str, str], roads: Roads) -> dict[int, list[int]]:
