@@ -15,9 +15,13 @@ from sensorplace.planning.forecast import Forecast
 from sensorplace.planning.situation import Situation
 
 RANDOM_SITES, MOST_DRAWS = 150, 8  # sites in all random lists together, and lists
-# A plan is fitted to the belief's own flaws. Set on the validation segments of real networks.
-SHARE_THAT_COMES_TRUE = 0.6  # of the log ratio of two errors with as many sensors
-HALF_RANGE_MANY, HALF_RANGE_ONE, HALF_RANGE_SHARE = 0.04, 0.3, 0.4  # of that ratio's 80% range
+# Set on the validation segments of real networks, by `python -m experiments gains --validation`.
+HALFWAY_SITES = 10  # a plan is fitted to the belief's own flaws: with so many sites, half its gain comes true
+HALF_RANGE_MANY, HALF_RANGE_ONE, HALF_RANGE_SHARE = (
+    0.04,
+    0.3,
+    0.4,
+)  # of the 80% range of a log ratio of errors
 
 
 class Comparison(NamedTuple):
@@ -45,11 +49,12 @@ def compared(
         # What more sensors gain comes true. What better places gain does so in part.
         as_many = _log(errors[min(sites, new)])
         by_places = _log(error) - as_many
-        ratio = as_many - _log(errors[-1]) + by_places * (SHARE_THAT_COMES_TRUE if sites <= new else 1)
+        ratio = as_many - _log(errors[-1]) + by_places * (new / (new + HALFWAY_SITES) if sites <= new else 1)
         known = forecast.counted + len(start.waiting)
         unlike = max(new, sites) / max(known + max(new, sites), 1)  # the share of sensors that can differ
-        luck = HALF_RANGE_MANY**2 + HALF_RANGE_ONE**2 / max(known + min(new, sites), 1)
-        half = np.sqrt(unlike * luck + (HALF_RANGE_SHARE * ratio) ** 2)
+        by_chance = HALF_RANGE_MANY**2 + HALF_RANGE_ONE**2 / max(known + min(new, sites), 1)
+        lists = 2 if name == "yours" and sites else 1  # random sites stand for the mean of many lists
+        half = np.sqrt(lists * unlike * by_chance + (HALF_RANGE_SHARE * ratio) ** 2)
         found.append((name, errors[-1] * np.exp(ratio) if errors[-1] else error))
         gains.append((name, old + sites, *(1 - np.exp(-ratio + np.array([0, half, -half])))))
     rows_of_table = [
