@@ -77,7 +77,8 @@ def gains_table(rows: pd.DataFrame) -> pd.DataFrame:
                 "True gain": percent(own["true"]),
                 "Worst city": f"{means.min():.0%}, `{means.idxmin()}`",
                 "In the stated range": f"{own['true'].between(own['low'], own['high']).mean():.0%}",
-                "Called clear, and came true": f"{len(clear)} of {len(own)}, {(clear['true'] > 0).sum()}",
+                "Called a clear gain": f"{len(clear)} of {len(own)}"
+                + f"; true in {(clear['true'] > 0).sum()}" * bool(len(clear)),
             }
         )
     return pd.DataFrame(table)
