@@ -18,7 +18,7 @@ from experiments.speed_of_agent import picks
 from experiments.speed_of_fits import active_learning, episodes, study_city
 from experiments.speed_of_gnn import gnn_fits
 from experiments.speed_of_loading import loading
-from experiments.speed_of_networks import belief, dresden, large_networks
+from experiments.speed_of_networks import belief, dresden, large_networks, million
 from experiments.speed_of_placing import place_command
 from experiments.speed_of_strategies import centralities, facility_location, voronoi
 from experiments.speed_of_writing import writing
@@ -106,7 +106,7 @@ def main() -> None:
         parts["gnn"] = lambda: gnn_fits(real_city(given.data, "berlin-roads"))
     parts |= {"picks": picks, "active-learning": active_learning, "scaling": scaling, "help": help_text}
     parts["dresden"] = partial(dresden, given.data / "dresden" if given.data else "dresden")
-    parts |= {"large-networks": large_networks, "belief": belief}
+    parts |= {"large-networks": large_networks, "million": million, "belief": belief}
 
     if unknown := set(given.parts) - set(parts):
         parser.error(f"There is no part {min(unknown)}. Choose from: {', '.join(parts)}.")

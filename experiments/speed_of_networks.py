@@ -68,6 +68,18 @@ def large_networks() -> Iterator[Row]:
         yield Row(work, seconds, baseline, target, f"{memory:.2f} GB", met)
 
 
+def million() -> Iterator[Row]:
+    measured = []
+    with tempfile.TemporaryDirectory() as folder:
+        for size in (500, 200_000, 1_000_000):  # the first one compiles
+            grid(size).to_file(file := Path(folder, f"{size}.gpkg"))
+            measured.append(alone(partial(place, file)))
+    (baseline, _), (seconds, memory) = measured[1:]
+    work = "`place`, empty cache, 1,000,000 simulated segments against 200,000"
+    target, met = "at most 6 times as long, under 4 GB", seconds <= 6 * baseline and memory < 4
+    yield Row(work, seconds, baseline, target, f"{memory:.2f} GB", met)
+
+
 def dresden(source: Path | str) -> Iterator[Row]:
     seconds, memory = alone(partial(place, source, compiling=True))
     baseline = timed(lambda: subprocess.check_output([sys.executable, "-c", "import geopandas"]))[0]

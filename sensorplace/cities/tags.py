@@ -69,7 +69,8 @@ _DIRECTIONS = {
     **dict.fromkeys(("-1", "-1.0", "tf", "reverse", "backward", "against"), -1),
     **dict.fromkeys(("no", "n", "false", "0", "0.0", "b", "both", "twoway", "nein", "nee", "non"), 0),
     **dict.fromkeys(("reversible", "alternating", "bidirectional"), 0),
-    **{"fromto": 1, "tofrom": -1},
+    **{"fromto": 1, "indirection": 1, "sensdirect": 1, "einbahn": 1, "sensunique": 1},
+    **{"tofrom": -1, "inoppositedirection": -1, "sensinverse": -1, "bothdirections": 0, "doublesens": 0},
 }
 
 

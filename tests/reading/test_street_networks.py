@@ -146,6 +146,7 @@ def test_railways_and_canals_are_no_streets(columns, mode):
     [
         {"ONE_WAY": ["B", "FT", "TF"]},
         {"DIR_TRAVEL": ["B", "F", "T"]},
+        {"sens_circulation": ["Double sens", "Sens direct", "Sens inverse"]},
         {"ONEWAY_DIR_CODE": [0, 1, -1]},
         {"fclass": "primary", "oneway": ["B", "F", "T"]},
         {

@@ -26,6 +26,7 @@ NAMES = {
     "lanes": "lanes osmlanes numlanes throughlanes fahrstreifenanzahl nbvoies numcarrils",
     "speed_limit": "maxspeed osmmaxspeed speedlimit tempolimit",
     "oneway": "oneway osmoneway einbahn einbahnstrasse sensunique",
+    "maybe_oneway": "directionality flow trafficflow",
     "row_id": "id fid objectid oid gid ogcfid index rowid row no nr",
     # Columns of a table of counts.
     "site": "site station counter sensor detector countpoint countsite countlocation zahlstelle zaehlstelle "
@@ -132,11 +133,7 @@ VALUES = {
         "footway": "footpath sidewalk walkway fussweg gehweg",
         "cycleway": "radweg fietspad pistecyclable",
     },
-    "oneway": {
-        "yes": "einbahn sensunique",
-        "-1": "",
-        "no": "doublesens",
-    },
+    "oneway": {"yes": "", "-1": "", "no": ""},  # the usual words need no translation
 }
 ID_ENDINGS = ("id", "no", "nr", "number", "code", "name")
 _SPECIAL_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "'": "", "\u2019": ""})

@@ -19,8 +19,10 @@ STAND_INS = {
 _RAW_IDS = ("osm id", "@id", "full id", PACKED)  # of an export that holds the tags as they are mapped
 # A line with one of these keys and no `highway` is something else than a street.
 _OTHER_KEYS = ("railway", "waterway", "aerialway", "aeroway", "power", "barrier", "man_made", "natural")
-_OTHER_KEYS += ("boundary", "building", "landuse", "leisure", "amenity", "route")
+_OTHER_KEYS += ("boundary", "building", "landuse", "leisure", "amenity", "route", "admin_level")
 _OTHER_KINDS = ("rail", "railway", "railroad", "water", "waterway", "river", "canal", "stream", "ferry")
+_OTHER_KINDS += ("major railway", "minor railway", "creek/tributary", "major shoreline", "hydro line")
+_KINDS = ("subtype", "type", "kind", "category", "feature type", "feature code desc")  # whose cells say so
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right")
 
 
@@ -84,9 +86,7 @@ class OsmTags:
         """Railways, rivers, fences and whatever else an export of all lines holds, unless `classed`."""
         keys = _OTHER_KEYS if "highway" in self._headers else _OTHER_KEYS[:3]
         tagged = np.any([~self._is(key, "", "no", "n", "0", "0.0", "false") for key in keys], axis=0)
-        kinds = [
-            self._is(key, *_OTHER_KINDS) for key in ("subtype", "type", "kind", "category", "feature type")
-        ]
+        kinds = [self._is(key, *_OTHER_KINDS) for key in _KINDS]
         return np.asarray(np.any(kinds, axis=0) | ~classed & (self.raw or tagged))
 
     @cached_property

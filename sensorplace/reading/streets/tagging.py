@@ -36,6 +36,7 @@ OSM_CREDIT = "Streets: © OpenStreetMap contributors, ODbL (openstreetmap.org/co
 Values = Mapping[str, Mapping[str, object]]  # for a feature, their value: ours
 _TYPOGRAPHY = str.maketrans("\u00a0\u2019\u2013", " '-")  # which would make two streets of one
 _GEOFABRIK_ONEWAY = {"b": "no", "f": "yes", "t": "-1"}  # both ways, forwards, against the line
+_ONEWAY_CODES = {"ft", "tf", "in direction", "sens direct"}
 _ONEWAY_HEADER = re.compile(r"one ?way ?(dir(ection)?)? ?(code|cd|flag|ind)?|dir ?travel|traf ?dir")
 
 
@@ -127,8 +128,9 @@ def road_columns(table: Table, listed: Mapping[str, str] | None = None) -> dict[
 
 
 def _oneway_headers(table: Table) -> list[str]:
-    """A column called direction may hold a compass point or a lane, so it takes the codes FT and TF."""
-    coded = (x for x in named(table.rows, "direction") if {"ft", "tf"} & set(mapped(table.rows[x], plain)))
+    """A column called direction may hold a compass point or a lane, so it takes a code such as FT."""
+    loosely = [*about(table.rows, "direction"), *named(table.rows, "maybe_oneway")]
+    coded = (x for x in loosely if _ONEWAY_CODES & set(mapped(table.rows[x], plain)))
     return [*(x for x in single(table.rows) if _ONEWAY_HEADER.fullmatch(plain(x))), *coded]
 
 
