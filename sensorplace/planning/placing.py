@@ -122,7 +122,7 @@ def place(
         year: the one that the plan is for. By default the year after the latest count.
         proxy: another source's volumes, as `load_city` takes them.
         weight: how much each segment's error matters: a column of the street file, or a number for each.
-        compare: the user's own list of sites, for `Plan.comparison`.
+        compare: the user's own sites, as `existing` or as a file, for `Plan.comparison`.
 
     Returns:
         The plan. Its `table` has a row a sensor, by rank, with the `gain` by which it lowers the

@@ -24,7 +24,7 @@ from sensorplace.reading.sources import Source
 from sensorplace.storage import recording_inputs
 from sensorplace.words import plural, quoted
 
-Segments = Sequence[int | str] | SegmentList
+Segments = Sequence[int | str] | SegmentList | os.PathLike[str] | pd.DataFrame
 
 _FEWEST_ALIKE = 3  # counters with one and the same count, for that to be no chance
 _TRUE = ("true", "1", "1.0", "yes", "wahr", "vrai")  # as spreadsheets save it
@@ -121,6 +121,9 @@ def all_alike(city: City) -> list[str]:
 def listed(city: City, segments: Segments, what: str) -> SegmentList:
     if isinstance(segments, SegmentList):
         return segments
+    named = isinstance(segments, str) and segments not in city.streets.ids and Path(segments).is_file()
+    if named or isinstance(segments, os.PathLike | pd.DataFrame):
+        return read_segment_list(segments, city)
     return SegmentList(rows_of(city, segments, what), {}, [])
 
 
@@ -129,6 +132,8 @@ def read_weights(city: City, weight: Any) -> tuple[FloatArray, list[str]]:
     size, named = len(city.streets), isinstance(weight, str)
     if weight is None:
         return np.ones(size), []
+    if isinstance(weight, pd.Series) and set(weight.index) == set(city.streets.ids):
+        weight = weight[city.streets.ids]
     if not named and np.shape(weight) != (size,):
         raise InputError(f"weight must name a column, or hold a number for each of the {size:,} segments.")
     columns = city.attributes if named else pd.DataFrame({"weight": np.asarray(weight)})

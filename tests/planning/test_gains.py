@@ -36,7 +36,7 @@ def test_a_plan_is_compared_with_a_list_with_what_stands_and_with_chance(whole):
     np.testing.assert_allclose(gains["gain"], 1 - errors["error"]["plan"] / errors["error"][1:], atol=1e-3)
     assert "your list of 12 sites" in plan_summary(plan)[2]
 
-    same = place(whole, 12, compare=plan.sensors.tolist())
+    same = place(whole, 12, compare=plan.table[["segment_id"]])
     assert same.gains["gain"][0] == pytest.approx(0, abs=1e-3)
     assert "no clear gain" in plan_summary(same)[2]
     assert place(whole, 3).comparison["name"].tolist() == ["plan", "random"]
@@ -59,7 +59,8 @@ def test_a_weight_draws_the_sensors_and_lowers_the_error_there(whole, counted_at
     assert (weighted["error"] < plain["error"]).tolist() == (plain["district"] == "West").tolist()
     plans = [place(city, 16, weight=x).sensors for x in (None, "priority", np.where(west, 20, 2))]
     assert west[plans[1]].sum() > west[plans[0]].sum()
-    assert plans[1].tolist() == plans[2].tolist()
+    by_id = pd.Series(np.where(west, 10, 1), city.streets.ids)[::-1]
+    assert plans[1].tolist() == plans[2].tolist() == place(city, 16, weight=by_id).sensors.tolist()
     work = Fieldwork(start="2027-03-01", end="2027-03-31", devices=1)
     assert west[schedule(city, 8, work, "space-time", weight=1.0 * west).plan.sensors].mean() > 0.8
 

@@ -197,6 +197,11 @@ def test_size_says_how_many_counts_keep_the_error(city, history):
     assert f"about {needed} count" in " ".join(sizing_summary(curve))
 
 
+def test_a_history_of_zeros_is_no_evidence(city, history):
+    curve = size(city, 3, history=history[:3].assign(count=0))
+    assert (curve.counted, curve.table["error"].min() > 0.2) == (0, True)
+
+
 def test_tubes_stay_off_motorways_and_ramps_unless_those_are_eligible(city, history, volumes):
     busiest = np.argsort(-volumes)[:30]
     roads = city.streets.roads.astype({"road_class": object, "name": object})

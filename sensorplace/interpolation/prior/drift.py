@@ -154,7 +154,7 @@ class Walks:
         at, noise = counts.site[ages == 0], counts.noise_variance[ages == 0]
         gain = 1 / (1 + noise / variance[at])
         state[at], variance[at] = state[at] + gain * (self._logs[ages == 0] - state[at]), gain * noise
-        found = (np.exp(state) - self._floor).clip(0)
+        found = (np.exp(state) - self._floor).clip(0) * (np.bincount(counts.site, counts.volume) > 0)
         found[at[gain == 1]] = self._volumes[ages == 0][gain == 1]  # free of rounding
         return found, variance
 
