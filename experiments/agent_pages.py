@@ -1,102 +1,70 @@
-"""The agent's results, from agents.py, as the tables and the chart in the docs."""
+"""The results of agents.py, as the tables in the model card and on the page of `by-hand`."""
 
-import json
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from experiments.steps.cities import NETWORKS
-from experiments.steps.pages import ROOT, markdown, over_cities, publish, with_interval
+from experiments.steps.cities import ALL_NETWORKS
+from experiments.steps.pages import markdown, over_cities, publish
+from experiments.steps.sensors import ratios
 from sensorplace.explain.rule import load_rule
-from sensorplace.reports.page import BLUE, GREY, ORANGE, panels
 from sensorplace.strategies import SHIPPED
-from sensorplace.studies.statistics import interval, summarise
 
-SHOWN = [
-    *("agent", "its rule", "agent, without readings", "lookahead", "MaskablePPO"),
-    *("dispersion", "facility-location", "random"),
-]
-HEADLINE = ["agent", "its rule", "agent, without readings", "dispersion", "random"]
-
-
-def results(folder: Path) -> pd.DataFrame:
-    return pd.concat(map(pd.read_csv, sorted(folder.glob("*.csv"))))
+ROUNDS = {0: "Each reading", 3: "Three rounds", 1: "One round"}
+SHOWN = ["agent", "its rule", "lookahead", "by-hand", "dispersion", "oracle"]
+BY_HAND = {
+    "XGBoost (`paper`)": ("paper", "by-hand", "agent"),
+    "`estimate` (`prior`)": ("prior", "by-hand:prior", "variance-reduction"),
+}
 
 
-def ratios(rows: pd.DataFrame, reference: str = "random-median") -> pd.DataFrame:
-    """By city and strategy: mean MAE over the reference's, as a geometric mean over the budgets."""
-    means = rows.pivot_table("mae", ["city", "budget"], "strategy")
-    return pd.DataFrame(np.exp(np.log(means.div(means[reference], axis=0)).groupby("city").mean()))
+def by_rounds(table: pd.DataFrame) -> str:
+    cells = table["paper"].dropna(axis=1).apply(over_cities).unstack()
+    shown = cells.reindex([name for name in SHOWN if name in cells.index])[list(ROUNDS)]
+    return markdown(shown.rename(columns=ROUNDS).reset_index(names="Strategy"))
 
 
-def by_kind(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    whole = table.index.isin(NETWORKS)
-    return {
-        f"{whole.sum()} whole networks": table[whole],
-        f"{(~whole).sum()} cities of counted sites": table[~whole],
-    }
+def by_network(table: pd.DataFrame) -> str:
+    columns = {f"Agent, {name.lower()}": table["paper", "agent", rounds] for rounds, name in ROUNDS.items()}
+    columns["`by-hand`"] = table["paper", "by-hand", 1]
+    return markdown(pd.DataFrame(columns).map("{:.2f}".format).reset_index(names="Network"))
 
 
-def draw(kinds: dict[str, pd.DataFrame], path: Path) -> None:
-    figure, grid = panels(len(kinds), 4.4, 3.2, 2, sharey=True, sharex=True)
-    rows = np.arange(len(SHOWN))
-    colours = [ORANGE] * 3 + [BLUE] * (len(SHOWN) - 4) + [GREY]
-    for axes, (title, table) in zip(grid, kinds.items(), strict=True):
-        mean, low, high = np.exp([interval(np.log(table[name]), overlap=0) for name in SHOWN]).T
-        axes.axvline(1, color=GREY, linestyle="--", linewidth=1)
-        axes.hlines(rows, low, high, colors=colours, alpha=0.6)
-        axes.scatter(mean, rows, color=colours, zorder=3)
-        axes.set_title(title, fontsize=10)
-    grid[0].set_yticks(rows, SHOWN)
-    grid[0].invert_yaxis()
-    figure.supxlabel("test MAE over the random median's, with 95% intervals; lower is better", fontsize=10)
-    figure.savefig(path, dpi=100)
-
-
-def own_city(folder: Path) -> str:
-    scores = summarise(results(folder)).set_index("strategy")[["ratio", "ratio_low", "ratio_high"]]
-    agent, learned, rule = (with_interval(*scores.loc[name]) for name in ("agent", "learned", "rule"))
-    runs = [json.loads(file.read_text()) for file in folder.glob("*/policy.json")]
-    wins = sum(
-        min(entry["validation_mae"] for entry in run["curve"]) < run["search"]["validation_mae"]
-        for run in runs
-    )
-    return (
-        f"It scores {agent}, where `learned` has {learned} and `rule` {rule}. On validation it beats a "
-        f"random search with as many fits on {wins} of {len(runs)} splits."
-    )
+def by_hand(table: pd.DataFrame) -> str:
+    rows = [
+        {
+            "Estimated with": title,
+            "Rule": f"`{rule}`",
+            "Its error": over_cities(own := table[fitter, rule, 1]),
+            "Its worst network": f"{own.max():.2f}",
+            "The software's error": f"{over_cities(table[fitter, rival, 1])}, {rival}",
+        }
+        for title, (fitter, rule, rival) in BY_HAND.items()
+    ]
+    mixed = over_cities(table["prior", "by-hand", 1])
+    advice = f"Take the rule that suits your estimates: with `prior`, plain `by-hand` has {mixed}."
+    return f"{markdown(pd.DataFrame(rows))}\n\n{advice}"
 
 
 def write_pages(work: Path) -> None:
-    rival = results(work / "ppo").query("strategy == 'MaskablePPO'")
-    unseen = ratios(pd.concat([results(work / "unseen"), rival]))
-    kinds = by_kind(unseen)
-    draw(kinds, ROOT / "docs/results.png")
-    table = pd.DataFrame({title: part[SHOWN].apply(over_cities) for title, part in kinds.items()})
-    publish("README.md", results=markdown(table.loc[HEADLINE].reset_index(names="Strategy")))
-
-    flow = ratios(results(work / "flow"))
-    networks = unseen.loc[flow.index, SHOWN[:4]].assign(**{"agent, with flow in X'": flow["agent"]})
-    networks.loc["Geometric mean"] = np.exp(np.log(networks).mean())
-    lost = unseen["agent"][unseen["agent"] > 1]
-    with_prior = ratios(results(work / "prior"), "variance-reduction")
-    prior = pd.DataFrame(
-        {title: part[["agent", "random"]].apply(over_cities) for title, part in by_kind(with_prior).items()}
-    )
-    rule = load_rule(SHIPPED / "rule.json")
+    table = ratios(pd.concat(map(pd.read_csv, sorted((work / "unseen").glob("*.csv")))))
+    whole = table.index.isin(ALL_NETWORKS)
+    print(table[whole].apply(over_cities).to_string())
+    rule, paper = load_rule(SHIPPED / "rule.json"), table.loc[whole, "paper"]
     publish(
         "docs/model-card.md",
-        unseen=markdown(table.reset_index(names="Strategy"))
-        + f"\n\nA rule's error is {over_cities(unseen['its rule'] / unseen['agent'])} times its agent's. "
-        + "The agent loses to the random median in "
-        + (", ".join(f"`{name}` ({ratio:.2f})" for name, ratio in lost.items()) or "no city")
-        + ".",
-        networks=markdown(networks.map("{:.2f}".format).reset_index(names="Network")),
-        prior=markdown(prior.reset_index(names="Over `variance-reduction`")),
-        own=own_city(work / "own"),
-        rule="\n".join(
-            [f"```text\n{rule.formula}\n```\n", *(f"- {sentence}" for sentence in rule.sentences)]
-        ),
-        explanation="\n".join(f"- {line}" for line in pd.read_csv(work / "explanation.csv")["line"]),
+        networks=by_rounds(table[whole])
+        + "\n\nThe agent's error is "
+        + " times that of `lookahead` with each reading, and ".join(
+            over_cities(paper["agent", rounds] / paper["lookahead", rounds]) for rounds in (0, 1)
+        )
+        + " in one round.",
+        each=by_network(table[whole]),
+        sites=by_rounds(table[~whole]),
+        rule="\n".join([f"```text\n{rule.formula}\n```\n", *(f"- {each}" for each in rule.sentences)]),
     )
+    publish("docs/by-hand.md", loss=by_hand(table[whole]))
+    if (file := work / "explanation.csv").exists():
+        publish(
+            "docs/model-card.md", explanation="\n".join(f"- {line}" for line in pd.read_csv(file)["line"])
+        )

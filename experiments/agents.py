@@ -1,156 +1,75 @@
-"""Measure the agent in cities that it never saw and in its own, and write the results into the docs."""
+"""Measure the agent and its rules in cities that they never saw, and write the model card."""
 
-import time
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from experiments.agent_pages import write_pages
-from experiments.ppo import ppo_like
-from experiments.retrain import CITIES, SETTINGS, agent_and_rule, folds
-from experiments.steps.cities import NETWORKS, has_city, real_cities, real_city
-from experiments.steps.pages import over_cities
+from experiments.retrain import CITIES, folds, rule_of, rules_by_hand, trained
+from experiments.steps.cities import ALL_NETWORKS, has_city, real_cities, real_city
 from experiments.steps.running import arguments, kept_table
-from sensorplace import City, benchmark, explain_policy, make_policy, train
-from sensorplace.envs import Placement, Policy
+from experiments.steps.sensors import Entry, errors
+from sensorplace import explain_policy, make_policy
+from sensorplace.baselines import Dispersion, Lookahead, Oracle, VarianceReduction
+from sensorplace.interpolation.prior.model import load_prior
 from sensorplace.reports.explanation_report import trust_sentences
 from sensorplace.strategies import make_agent
 
-BUDGETS = (10, 25, 50)
-SPLITS, NETWORK_SPLITS = 10, 20  # the networks are few, so each gets more
-RANDOM_SETS = 31
-FIXED = ("dispersion", "facility-location", "random")
-OWN_BUDGET, OWN_SPLITS, OWN_STEPS = 10, 5, 3000
+NETWORK_SPLITS, SITE_SPLITS = 10, 3
+FOLD_STEPS = 4000  # half of the built-in agent's
+ROUNDS = (None, 3, 1)
 
 
-@dataclass(frozen=True)
-class WithoutReadings:
-    """`policy` as it plays in a first plan."""
-
-    policy: Policy
-
-    def choose(self, placement: Placement) -> int:
-        blind = partial(Placement, placement.streets, placement.population, placement.budget)
-        shadow = placement.remember(id(self), blind)
-        shadow.add(segment := self.policy.choose(shadow))
-        return segment
-
-
-def scores(name: str, city: City, strategies: dict[str, Any], jobs: int, **options: Any) -> pd.DataFrame:
-    options = {"splits": NETWORK_SPLITS if name in NETWORKS else SPLITS, "random_sets": RANDOM_SETS} | options
-    return benchmark(city, strategies, BUDGETS, jobs=jobs, **options).results.assign(city=name)
-
-
-def timed_training(cities: list[City], folder: Path, prior: Path) -> list[dict[str, float]]:
-    start = time.process_time()
-    train(cities, folder, **SETTINGS, prior=prior)
-    return [{"seconds": time.process_time() - start}]
-
-
-def unseen(data: Path | None, work: Path, jobs: int) -> None:
-    """With `paper`, and in the networks also with flow in X'."""
-    for group, (others, left_out, prior) in enumerate(folds(data)):
-        folder = work / f"fold-{group}"
-        kept_table(folder, "time", partial(timed_training, others, folder, prior))
-        agent, rule = agent_and_rule(others, folder, prior=prior)
-        ours = {"agent": agent, "its rule": rule}
-        rivals = {"agent, without readings": WithoutReadings(agent), "lookahead": f"lookahead:{prior}"}
+def unseen(data: Path | None, work: Path, rivals: Mapping[str, str]) -> None:
+    for number, (others, left_out, prior_file) in enumerate(folds(data)):
+        folder, prior = work / f"fold-{number}", load_prior(prior_file, "prior")
+        agent = trained(others, folder, prior=prior_file, steps=FOLD_STEPS)
+        rule, hand = rule_of(agent, others, folder / "rule"), rules_by_hand(agent, others)
+        everywhere = [
+            *(Entry("agent", agent, rounds) for rounds in ROUNDS),
+            *(Entry("its rule", rule, rounds) for rounds in ROUNDS),
+            Entry("by-hand", hand["by-hand"], 1),
+            Entry("dispersion", Dispersion(), 1),
+        ]
+        in_networks = [
+            *(Entry("lookahead", Lookahead(prior), rounds) for rounds in (None, 1)),
+            Entry("oracle", Oracle(), 1),
+            *(Entry(name, policy, 1, prior) for name, policy in hand.items()),
+            Entry("variance-reduction", VarianceReduction(prior), 1, prior),
+            *(Entry(name, make_policy(path), rounds) for name, path in rivals.items() for rounds in ROUNDS),
+        ]
         for name, city in left_out.items():
-            strategies = ours | rivals | {each: each for each in FIXED}
-            kept_table(work / "unseen", name, partial(scores, name, city, strategies, jobs))
-            if name in NETWORKS:
-                with_flow = replace(city, streets=replace(city.streets, derive=("flow",)))
-                kept_table(work / "flow", name, partial(scores, name, with_flow, ours, jobs))
-
-
-def ppo(data: Path | None, work: Path, jobs: int) -> None:
-    """It gets the CPU time that the DQN took, so `unseen` runs first."""
-    for group, (others, left_out, prior) in enumerate(folds(data)):
-        folder = work / f"fold-{group}"
-        seconds = pd.read_csv(folder / "time.csv")["seconds"].item()
-        rival = {
-            "MaskablePPO": ppo_like(make_agent(folder).settings, others, prior, seconds, folder / "ppo.pt")
-        }
-        for name, city in left_out.items():
-            kept_table(work / "ppo", name, partial(scores, name, city, rival, jobs, random_sets=1))
-
-
-def for_the_prior(data: Path | None, work: Path, jobs: int) -> None:
-    """An agent whose rewards come from the interpolator `prior`, beside `variance-reduction`."""
-    for group, (others, left_out, prior) in enumerate(folds(data)):
-        settings: dict[str, Any] = SETTINGS | {
-            "prior": prior,
-            "interpolator": prior,
-            "steps": SETTINGS["steps"] // 2,
-        }
-        agent = train(others, work / f"fold-{group}-prior", resume=True, **settings)
-        strategies = {"agent": agent, "variance-reduction": f"variance-reduction:{prior}", "random": "random"}
-        options = {"interpolators": {"prior": prior}, "splits": SPLITS, "random_sets": 1}
-        for name, city in left_out.items():
-            kept_table(work / "prior", name, partial(scores, name, city, strategies, jobs, **options))
-
-
-def own_city(data: Path | None, work: Path, jobs: int) -> None:
-    """One agent a split, in Manhattan, which the built-in strategies never saw."""
-
-    def measure() -> pd.DataFrame:
-        city, folder = real_city(data, "manhattan"), f"{work}/own/{OWN_BUDGET}-{{split}}"
-        for split in range(OWN_SPLITS):
-            train(
-                city, folder.format(split=split), resume=True, budget=OWN_BUDGET, steps=OWN_STEPS, split=split
+            whole = name in ALL_NETWORKS
+            entries, splits = (
+                (everywhere + in_networks, NETWORK_SPLITS) if whole else (everywhere, SITE_SPLITS)
             )
-        strategies = {"agent": folder, "learned": "learned", "rule": "rule"}
-        return benchmark(
-            city, strategies, [OWN_BUDGET], OWN_SPLITS, random_sets=RANDOM_SETS, jobs=jobs
-        ).results
-
-    if has_city(data, "manhattan"):
-        kept_table(work / "own", "manhattan", measure)
+            kept_table(work / "unseen", name, partial(errors, name, city, entries, range(splits), "test"))
 
 
-def explanation(data: Path | None, work: Path, jobs: int) -> None:
+def explanation(data: Path | None, work: Path) -> None:
     """Of `learned` in a city that it never saw, beside the same training with another seed."""
 
-    def measure() -> dict[str, list[str]]:
-        twin, rule = agent_and_rule(list(real_cities(data, CITIES).values()), work / "all-seed-1", seed=1)
-        found = explain_policy(make_agent("learned"), real_city(data, "manhattan"), compare=[twin])
-        top, shipped = found.features["share"].nlargest(3), make_policy("rule")
-        shared = len(set(rule.terms) & set(shipped.terms))  # type: ignore[attr-defined]
-        deletions = [
-            explain_policy(make_agent(work / f"fold-{group}"), city).deletion["error"]
-            for group, (_, left_out, _) in enumerate(folds(data))
-            for name, city in left_out.items()
-            if name in NETWORKS
-        ]
-        without = pd.DataFrame(deletions).apply(over_cities)
-        return {
-            "line": [
-                f"Of {len(found.features)} features, {', '.join(f'`{name}`' for name in top.index)} hold "
-                f"{top.sum():.0%} of the importance.",
-                *trust_sentences(found)[1:],
-                f"Over all training cities, the other seed's rule has {shared} of the terms of `rule`.",
-                f"In the networks, with agents that never saw them, the error is {without['top']} "
-                f"times as large without the top features, and {without['bottom']} without the bottom ones.",
-            ]
-        }
+    def lines() -> Iterator[dict[str, Any]]:
+        twin = trained(list(real_cities(data, CITIES).values()), work / "all-seed-1", seed=1)
+        found = explain_policy(make_agent("learned"), real_city(data, "manhattan"), budget=25, compare=[twin])
+        top = found.features["share"].nlargest(3)
+        leading = f"{', '.join(f'`{name}`' for name in top.index)} hold {top.sum():.0%} of the importance."
+        return ({"line": line} for line in [*found.story, leading, *trust_sentences(found)])
 
     if has_city(data, "manhattan"):
-        kept_table(work, "explanation", measure)
-
-
-PARTS = {"unseen": unseen, "ppo": ppo, "prior": for_the_prior, "own": own_city, "explanation": explanation}
+        kept_table(work, "explanation", lines)
 
 
 def main() -> None:
     parser = arguments(__doc__, "runs/agents")
-    parser.add_argument("parts", nargs="*", default=[*PARTS, "pages"], help="%(default)s")
+    parser.add_argument("parts", nargs="*", default=["unseen", "explanation", "pages"], help="%(default)s")
+    parser.add_argument("--rival", action="append", default=[], metavar="NAME=STRATEGY", help="to score too")
     given = parser.parse_args()
-    for name, part in PARTS.items():
-        if name in given.parts:
-            part(given.data, given.work, given.jobs)
+    if "unseen" in given.parts:
+        unseen(given.data, given.work, dict(each.split("=", 1) for each in given.rival))
+    if "explanation" in given.parts:
+        explanation(given.data, given.work)
     if "pages" in given.parts:
         write_pages(given.work)
 

@@ -85,6 +85,8 @@ def _settings(stored: Content) -> Content:
         "prior": None,
         "reward": "validation",
         "hidden": 0.0,
+        "batched": 0.0,
+        "round_reward": 0.0,
         "rounds": None,
         "memory": False,
         "update": update,

@@ -13,6 +13,7 @@ from sensorplace.cities.features import STUDY_SETS
 from sensorplace.envs import Policy
 from sensorplace.envs.terms import lacking
 from sensorplace.errors import InputError, UnsupportedError, choices
+from sensorplace.explain.by_hand import VARIANTS, load_by_hand
 from sensorplace.explain.rule import load_rule
 from sensorplace.interpolation.prior.model import Prior, load_prior, shipped_prior
 from sensorplace.plugins import is_plugin, load_plugin
@@ -66,6 +67,8 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
     name, colon, argument = text.partition(":")
     if text in _FIXED:
         return _FIXED[text]()
+    if text in VARIANTS:
+        return load_by_hand(text)
     if name in _ON_FEATURES:
         return _ON_FEATURES[name](argument if colon else "all")
     if name in _ON_A_PRIOR and (argument or not colon):
@@ -86,8 +89,9 @@ def make_policy(strategy: str | os.PathLike[str]) -> Policy:
         return load_rule(path)
     if is_plugin(text) and argument not in ("all", *STUDY_SETS):  # else a misspelt feature strategy
         return _own_policy(text)
+    known = [*_FIXED | _ON_FEATURES | TRAINED | VARIANTS | _ON_A_PRIOR]
     raise InputError(
-        f'Unknown strategy "{text}". {choices(name, [*_FIXED | _ON_FEATURES | TRAINED | _ON_A_PRIOR])} '
+        f'Unknown strategy "{text}". {choices(name, known)} '
         "Or give a policy folder, a rule file, or package.module:Name."
     )
 
@@ -109,7 +113,7 @@ def all_strategies(streets: Streets) -> list[str]:
     studied = [
         f"{name}:{each}" for name in ("diversity", "redundancy", "coverage") for each in streets.feature_sets
     ]
-    return [*_FIXED, *studied, "facility-location", *TRAINED]
+    return [*_FIXED, *studied, "facility-location", *TRAINED, "by-hand"]
 
 
 def unsupported_reason(policy: Policy, streets: Streets) -> str | None:

@@ -149,9 +149,9 @@ class ModelPolicy(GreedyPolicy):
         every = np.arange(len(placement.mask))
         if self.observes == "graph":
             nodes, edges, links = observe_graph(placement, self.prior or make_prior("prior"))
-            links = torch.from_numpy(links.T.copy())
-            rate = partial(self.network, edge_index=links, edge_attr=torch.from_numpy(edges))
-            return Forward(every, nodes, NODE_FEATURES, rate)
+            index = torch.from_numpy(np.asarray(links).T.copy())
+            rate = partial(self.network, edge_index=index, edge_attr=torch.from_numpy(edges))
+            return Forward(every, np.asarray(nodes), NODE_FEATURES, rate)
         if self.observes == "segments":
             self.check(placement.streets)
             inputs = np.column_stack([placement.features(), np.isin(every, placement.sensors)])

@@ -20,7 +20,7 @@ from sensorplace.interpolation.boosting.booster import Boosting
 class SensorsOnly(gymnasium.ObservationWrapper[Observation, Any, FloatArray]):
     """For the flat network: b of the state [b, vec(X')]. X' never changes, so the network holds it."""
 
-    env: SensorPlacementEnv
+    env: Any  # a `SensorPlacementEnv`
 
     def __init__(self, env: SensorPlacementEnv) -> None:
         super().__init__(env)
@@ -46,7 +46,7 @@ class Episodes(Trials):
     """
 
     def __init__(self, env: gymnasium.Env[Observation, Any], settings: TrainingSettings, worker: int) -> None:
-        super().__init__(env, settings.gamma)
+        super().__init__(env, settings.gamma, settings.round_reward)
         self._seed = [settings.seed, worker]
         self.favourites: list[int] = []
         self.episode: tuple[int, list[int]] = (-1, [])
@@ -78,6 +78,7 @@ def make_episodes(policy: LearnedPolicy, cities: Sequence[City], worker: int = 0
         pool=settings.offered,
         terms=policy.terms,
         hidden=settings.hidden,
+        batched=settings.batched,
         prior=policy.prior or settings.prior or "prior",
         **shared,
     )

@@ -69,9 +69,9 @@ class LearnedPolicy(TrainedPolicy):
     def forward_pass(self, placement: Placement) -> Forward:
         if isinstance(self.network, FlatNetwork):
             placement.remember(self, lambda: self.check(placement.streets))
-            rows = np.arange(len(placement.mask))
-            state = np.column_stack([self.network.vectors.numpy(), np.isin(rows, placement.sensors)])
-            return Forward(rows, state, [*self.terms, SENSORS], self.network.on_state, of_terms=True)
+            every = np.arange(len(placement.mask))
+            state = np.column_stack([self.network.vectors.numpy(), np.isin(every, placement.sensors)])
+            return Forward(every, state, [*self.terms, SENSORS], self.network.on_state, of_terms=True)
         rows, inputs = self.offer(placement)
         if self.pool and not isinstance(self.network, SharedNetwork):  # as in its environment, they repeat
             rows, inputs = np.resize(rows, self.pool), np.resize(inputs, (self.pool, len(self.terms)))

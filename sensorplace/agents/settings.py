@@ -22,7 +22,9 @@ PRESETS: dict[str, dict[str, Any]] = {
         "checkpoint_episodes": 5,
         "prior": "prior",
         "reward": "expected",
-        "hidden": 0.25,
+        "hidden": 0.3,
+        "batched": 0.35,
+        "round_reward": 0.3,
         "trials": 12,
         "memory": False,
         "gamma": 0.5,
@@ -55,6 +57,8 @@ class TrainingSettings:
         envs: Processes that collect experience.
         interpolator: The interpolator whose error is the reward: a name, a file or module:Name.
         reward: validation (the drop in log MAE), expected (the same under the belief), mae or module:Name.
+        round_reward: With the reward expected, the weight in a trial of the real drop in log MAE over the
+            candidate's whole round.
         refit_every: Steps between full fits.
         update: The step between full fits: shrink or continue.
         reward_trees: Trees in a fit for a reward, at XGBoost's default rate. 0 for all.
@@ -69,6 +73,7 @@ class TrainingSettings:
         prior: The prior behind the belief: prior, or a file from train-prior. With one, the agent reads its
             sensors.
         hidden: The share of episodes without readings.
+        batched: The share of episodes whose readings arrive in a drawn number of rounds.
         width: Units in each of the two hidden layers.
         dropout: The share of them that is dropped while learning.
         double: Double Q-learning: the network being trained picks the next action in the target.
@@ -93,6 +98,7 @@ class TrainingSettings:
 
     interpolator: str = "paper"
     reward: str = "validation"
+    round_reward: float = 0.0
     refit_every: int = 1
     update: str = "shrink"
     reward_trees: int = 15
@@ -106,6 +112,7 @@ class TrainingSettings:
     portable: bool = False
     prior: str | None = None
     hidden: float = 0.0
+    batched: float = 0.0
     width: int = 64
     dropout: float = 0.05
 
@@ -124,7 +131,7 @@ class TrainingSettings:
         known = [field.name for field in fields(cls)]
         if unknown := [name for name in changes if name not in known]:
             raise InputError(f'Unknown setting "{unknown[0]}". {choices(unknown[0], known)}')
-        return cls(**preset_of(preset) | changes)
+        return cls(**{**preset_of(preset), **changes})
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -151,7 +158,7 @@ class TrainingSettings:
             require_at_least(f"The {name.replace('_', ' ')}", getattr(self, name), 0)
         if self.rounds is not None:
             require_at_least("The number of rounds", self.rounds, 1)
-        for name in ("gamma", "dropout", "final_epsilon", "hidden"):
+        for name in ("gamma", "dropout", "final_epsilon", "hidden", "batched", "round_reward"):
             if not 0 <= getattr(self, name) <= 1:
                 raise InputError(f"{name} is {getattr(self, name)}, but must lie between 0 and 1.")
 

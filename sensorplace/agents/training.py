@@ -23,7 +23,7 @@ from sensorplace.envs import Placement, SensorPlacementEnv, play
 from sensorplace.envs.cities import environment
 from sensorplace.envs.expected_error import supports_lookahead
 from sensorplace.envs.rewards import is_built_in
-from sensorplace.envs.terms import BELIEF_TERMS, column_terms, lacking, names_of, term_names
+from sensorplace.envs.terms import BELIEF_TERMS, ROUND_TERMS, column_terms, lacking, names_of, term_names
 from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation import make_interpolator
 from sensorplace.interpolation.prior.model import Prior, make_prior
@@ -151,6 +151,8 @@ def _settings(
     if start is not None:
         given |= {name: getattr(start.settings, name) for name in ("network", "terms", "width", "dropout")}
     chosen = TrainingSettings.of(preset, **given)
+    if "batched" not in given:  # the preset's share gives way to what was asked for
+        chosen = replace(chosen, batched=0.0 if chosen.rounds else min(chosen.batched, 1 - chosen.hidden))
     no_lookahead = chosen.network == "flat" or not supports_lookahead(make_interpolator(chosen.interpolator))
     if "reward" not in given and no_lookahead:
         return replace(chosen, reward="validation")
@@ -237,9 +239,9 @@ def _inputs(cities: Sequence[City], settings: TrainingSettings) -> tuple[list[st
     streets = [city.streets for city in cities]
     if settings.network == "flat":
         return column_terms(streets[0]), None
-    terms = names_of(
-        settings.terms, term_names(streets, settings.portable, belief=settings.prior is not None)
-    )
+    default = term_names(streets, settings.portable, belief=settings.prior is not None)
+    in_rounds = settings.prior is not None and (settings.batched or settings.rounds)
+    terms = names_of(settings.terms, [*default, *(ROUND_TERMS if in_rounds else ())])
     for city in cities:
         if missing := lacking(terms, city.streets):
             raise InputError(f"The terms need {', '.join(missing)}, which {city.name} lacks. Leave them out.")

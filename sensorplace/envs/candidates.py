@@ -9,10 +9,11 @@ import numpy as np
 from sensorplace.arrays import BoolArray, FloatArray, IntArray
 from sensorplace.envs.cities import CitiesEnv, Existing
 from sensorplace.envs.constraints import Constraints
+from sensorplace.envs.placement import round_ends
 from sensorplace.envs.rewards import Evaluation, Reward
 from sensorplace.envs.spaces import MaskableDiscrete, Observation, observation, observation_space
 from sensorplace.envs.terms import POOL, PORTABLE_TERMS, CandidateTerms, names_of
-from sensorplace.envs.terms.state import TermFunction
+from sensorplace.envs.terms.state import TermFunction, TermState
 from sensorplace.errors import InputError, require_at_least
 from sensorplace.interpolation.prior.model import make_prior
 from sensorplace.reading.load import CitySource
@@ -44,7 +45,8 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
     - `reward="validation"`: for sensor k, `2 sqrt(k)` times the drop in log MAE over the validation segments,
       so that all cities and all steps weigh about alike.
     - `reward="expected"`: the same for the MAE that the belief expects, before the new count is seen.
-      It is free of that count's noise, and far easier to learn from. It needs `paper` or a prior.
+      It is free of that count's noise, and far easier to learn from. It needs `paper` or a prior. Like any
+      reward, it rests on the counts of all earlier sensors, whether or not the terms have them yet.
     - `reward="mae"`: the plain drop in MAE, as in `SensorPlacementEnv`.
     - A `Reward` of your own, or its `module:Name`.
 
@@ -63,6 +65,8 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
       the built-in agent's.
     - `prior`: the prior behind the belief: `"prior"`, or a file from `train-prior`.
     - `hidden`: the share of episodes in which the terms get no counts, as in a first plan.
+    - `batched`: the share in which they get them in a drawn number of rounds, in place of `rounds`. It is
+      log-uniform, from 2 to a third of the budget.
 
     ## Options of `reset`
 
@@ -96,11 +100,15 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
         update: str = "shrink",
         render_mode: str | None = None,
         rounds: int | None = None,
+        batched: float = 0.0,
     ) -> None:
         require_at_least("The pool", pool, budget)
-        if not 0 <= hidden <= 1:
-            raise InputError(f"hidden is {hidden}, but must lie between 0 and 1.")
-        self.terms, self.prior, self.hidden = names_of(terms), make_prior(prior), hidden
+        if not (hidden >= 0 and batched >= 0 and hidden + batched <= 1):
+            raise InputError(
+                f"hidden is {hidden} and batched is {batched}. Each, and their sum, must lie between 0 and 1."
+            )
+        self.terms, self.prior = names_of(terms), make_prior(prior)
+        self.hidden, self.batched, self.rounds = hidden, batched, rounds
         super().__init__(
             cities,
             budget,
@@ -113,6 +121,7 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
             constraints=constraints,
             update=update,
         )
+        round_ends(0, budget, rounds)  # refuses what is no number of rounds
         self.action_space = MaskableDiscrete(pool)
         self.observation_space = observation_space(pool, len(self.terms))
         self.segments: IntArray = np.zeros(pool, dtype=np.int64)
@@ -127,12 +136,24 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
         return self.segments
 
     @property
+    def left_in_round(self) -> int:
+        """How many more sensors are placed before the terms get more counts, or the episode ends."""
+        placed = len(self.env.placement.sensors)
+        return min((end for end in self._read_at if end > placed), default=self.env.budget) - placed
+
+    @property
     def evaluation(self) -> Evaluation:
         """The present one. Its lookahead is for the pool's segments, and holds until the next observation."""
         return replace(self.env.evaluation, lookahead=self._lookahead)
 
     def _begin(self, options: Mapping[str, Any]) -> None:
-        self._reads = self.np_random.random() >= self.hidden
+        rng, env, rounds = self.np_random, self.env, self.rounds
+        if (ticket := rng.random()) < self.hidden:
+            self._read_at = []
+        else:
+            if ticket < self.hidden + self.batched:
+                rounds = round(2 * max(1, env.budget / 6) ** rng.random())
+            self._read_at = [len(env.existing), *round_ends(len(env.existing), env.budget, rounds)]
         self._draw_pool(options.get("offer", ()))
 
     def _place(self, action: int) -> Evaluation:
@@ -141,7 +162,7 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
     def _lookahead(self, segments: IntArray) -> FloatArray:
         if new := [segment for segment in dict.fromkeys(segments.tolist()) if segment not in self._expected]:
             places = np.equal.outer(new, self.segments).argmax(axis=1)
-            drops = self._terms.state.expected_error.log_drops(places, self.env.interpolator)
+            drops = self._informed.expected_error.log_drops(places, self.env.interpolator)
             self._expected |= zip(new, drops, strict=True)
         return np.array([self._expected[segment] for segment in segments.tolist()])
 
@@ -154,6 +175,7 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
         self._terms = CandidateTerms(
             placement.streets, self.segments, self.terms, self.prior, placement.population
         )
+        self._informed = TermState(placement.streets, self.segments, self.prior, placement.population)
 
     def _observe(self) -> Observation:
         self._expected: dict[int, float] = {}
@@ -162,8 +184,10 @@ class CandidatePlacementEnv(CitiesEnv[Observation]):
             not self.action_masks().any() or (placement.mask > self._drawn_from).any()
         ):
             self._draw_pool(())
-        inputs = self._terms.values(placement.sensors, placement.volumes if self._reads else None)
-        return observation(inputs, self.action_masks())
+        sensors, volumes = placement.sensors, placement.volumes
+        self._informed.advance(sensors, volumes.copy())
+        volumes[max((end for end in self._read_at if end <= len(sensors)), default=0) :] = np.nan
+        return observation(self._terms.values(sensors, volumes), self.action_masks())
 
     def _info(self, *, invalid: bool) -> dict[str, Any]:
         return super()._info(invalid=invalid) | {"segments": self.segments.copy()}

@@ -12,6 +12,7 @@ from sensorplace.arrays import FloatArray, IntArray, even_sample
 from sensorplace.cities import Streets
 from sensorplace.interpolation import Interpolator, Readings
 from sensorplace.interpolation.boosting.booster import Boosting
+from sensorplace.interpolation.boosting.forest import Rows
 from sensorplace.interpolation.prior.belief import Belief, expected_error
 from sensorplace.interpolation.prior.covariance import PLACING_LEVEL_VARIANCE, TabulatedKernel
 from sensorplace.interpolation.prior.model import Prior
@@ -56,7 +57,9 @@ class ExpectedError:
     def estimates(self) -> FloatArray:
         """The present trees' log estimates of the belief's rows."""
         if not len(self._estimates):
-            self._estimates = self._trees(self.belief.rows)
+            self._estimates = self._trees(
+                self._tables[0], self.belief.sensors, self.belief.at_sensors()[None]
+            )[0]
         return self._estimates
 
     @cached_property
@@ -69,20 +72,21 @@ class ExpectedError:
         """(C, D), between the candidates and the demand points."""
         return self._covariance.matrix
 
-    def _trees(self, rows: IntArray, candidate: int | None = None, log: float = 0.0) -> FloatArray:
-        """Log(estimate + floor) of `rows` by trees on the sensors, and on `candidate` counting `log`."""
-        belief = self.belief
-        sensors, logs = belief.sensors, belief.at_sensors()
-        if candidate is not None:
-            sensors, logs = np.append(sensors, candidate), np.append(logs, log)
-        volumes = np.exp(logs)
-        unit = volumes.mean() / MEAN_VOLUME
-        readings = Readings(
-            _timeless(self.streets), sensors, 0 * sensors, (volumes / unit).astype(np.float32)
-        )
-        return np.log(
-            unit * TREES.fit(readings).predict(rows)[:, 0].astype(float).clip(volumes.min() / unit / 2)
-        )
+    @cached_property
+    def _tables(self) -> tuple[Rows, Rows]:
+        """X' of all rows, and of the demand points alone."""
+        streets, rows = _timeless(self.streets), self.belief.rows
+        return Rows.of(streets, rows), Rows.of(streets, rows[self.demand])
+
+    def _trees(self, table: Rows, sensors: IntArray, logs: FloatArray) -> FloatArray:
+        """Log(estimate + floor) of `table`'s rows, by trees on `sensors`, for each row of their `logs`."""
+        volumes, streets, times = np.exp(logs), _timeless(self.streets), 0 * sensors
+        unit = volumes.mean(axis=1, keepdims=True) / MEAN_VOLUME
+        estimates = [
+            TREES.fit(Readings(streets, sensors, times, counts)).forest.margins(table)[:, 0]
+            for counts in (volumes / unit).astype(np.float32)
+        ]
+        return np.log(unit * np.maximum(estimates, volumes.min(axis=1, keepdims=True) / unit / 2))
 
     def error(self, trees: bool = True) -> float:
         """The expected MAE over the demand points, of the present trees or of the belief's own medians."""
@@ -107,10 +111,13 @@ class ExpectedError:
         estimates = means = belief.mean[demand] + QUANTILES[:, None] * shift
         if trees:
             counts = belief.mean[places, None] + deviation[:, None] * QUANTILES
+            so_far = np.tile(belief.at_sensors(), (len(QUANTILES), 1))
             estimates = np.array(
                 [
-                    [self._trees(belief.rows[demand], candidate, log) for log in logs]
-                    for candidate, logs in zip(belief.rows[places], counts, strict=True)
+                    self._trees(
+                        self._tables[1], np.append(belief.sensors, new), np.column_stack([so_far, logs])
+                    )
+                    for new, logs in zip(belief.rows[places], counts, strict=True)
                 ]
             )
         variance = (belief.variance[demand] - shift**2).clip(1e-9)

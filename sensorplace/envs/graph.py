@@ -45,7 +45,7 @@ class GraphObservation(spaces.GraphInstance):
 
     @property
     def nodes(self) -> FloatArray:
-        static, state = tuple.__getitem__(self, 0), self.state
+        static, state = np.asarray(tuple.__getitem__(self, 0)), self.state
         if state is None:
             return np.array(static)
         nodes = np.zeros((len(static), len(NODE_FEATURES)), np.float32)
@@ -189,9 +189,8 @@ class GraphPlacementEnv(CitiesEnv[spaces.GraphInstance]):
         self._fits = True  # whatever the reward: a fit also renews the evaluation's lookahead
         self._actions = max(len(env.city.streets) for env in self._envs)
         self.action_space = MaskableDiscrete(self._actions)
-        self.observation_space = spaces.Graph(
-            *(spaces.Box(-np.inf, np.inf, (len(names),)) for names in (NODE_FEATURES, EDGE_FEATURES))
-        )
+        nodes, edges = (spaces.Box(-np.inf, np.inf, (len(x),)) for x in (NODE_FEATURES, EDGE_FEATURES))
+        self.observation_space = spaces.Graph(nodes, edges)
 
     def action_masks(self) -> BoolArray:
         """True for each valid action."""

@@ -19,7 +19,9 @@ FEWEST_COUNTED = 20  # places; a city with fewer is treated as one without count
 USUAL_BUDGET = 25  # of a policy that does not know its own
 
 
-def play_traced(policy: Any, city: City, budget: int | None, seed: int, draw: int = 0) -> list[Step]:
+def play_traced(
+    policy: Any, city: City, budget: int | None, seed: int, draw: int = 0, rounds: int | None = None
+) -> list[Step]:
     """One episode. Draw 0 offers all candidates, and each later one a random part of them."""
     try:
         if isinstance(policy, GreedyPolicy):
@@ -29,7 +31,10 @@ def play_traced(policy: Any, city: City, budget: int | None, seed: int, draw: in
         if draw:
             shuffled = np.random.default_rng([seed, draw]).permutation(candidates)
             candidates = shuffled[: max(budget, int(DRAWN_SHARE * len(candidates)))]
-        placement, steps = Placement(city.streets, candidates, budget, (), [seed, draw], counts), []
+        placement, steps = (
+            Placement(city.streets, candidates, budget, (), [seed, draw], counts, rounds=rounds),
+            [],
+        )
         with progress("Attributing", budget) as advance:
             for step in trace(policy, placement, counts, seed):
                 steps.append(step)

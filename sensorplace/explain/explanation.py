@@ -9,7 +9,7 @@ import pandas as pd
 
 from sensorplace.arrays import BoolArray
 from sensorplace.cities import City
-from sensorplace.envs.terms import describe, lacking
+from sensorplace.envs.terms import ROUND_TERMS, describe, lacking
 from sensorplace.explain.deletion import deletion_check
 from sensorplace.explain.distillation import Episode, distil, distinct_terms, weights_in
 from sensorplace.explain.episodes import candidates_of, play_traced, split_of
@@ -100,7 +100,7 @@ def explain(policy: Any, city: City, budget: int | None, compare: Sequence[Any],
         weights=_weights(rule, groups),
         rule_rank=float(np.mean([_overtaken(step, rule) for each in episodes for step in each])),
         deletion=deletion_check(
-            policy, city, parts, budget, [x for x in features.index if x != "step"], seed
+            policy, city, parts, budget, [x for x in features.index if x not in ROUND_TERMS], seed
         ),
         agreement=[float(own.corr(_shares([played]), method="spearman")) for _, played in others],
         seeds=len(twins),

@@ -9,8 +9,6 @@ from torch import nn
 
 from sensorplace.agents.adapter import as_policy
 from sensorplace.agents.forward import SENSORS, Forward
-from sensorplace.agents.networks import FlatNetwork
-from sensorplace.agents.policy import LearnedPolicy
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import GreedyPolicy
 from sensorplace.envs import Placement
@@ -51,8 +49,6 @@ def decide(policy: Any, placement: Placement) -> Decision:
 
 def forward_pass(policy: Any, placement: Placement) -> Forward:
     """What the policy's network gets in the present state."""
-    if isinstance(policy, LearnedPolicy) and not hasattr(policy, "forward_pass"):
-        return _learned(policy, placement)
     forward: Forward = policy.forward_pass(placement) if _tells(policy) else decide(policy, placement).forward
     return forward
 
@@ -72,22 +68,12 @@ def features_of(forward: Forward) -> list[str]:
 
 
 def _tells(policy: Any) -> bool:
-    return hasattr(policy, "forward_pass") or isinstance(policy, LearnedPolicy)
+    return hasattr(policy, "forward_pass")
 
 
 def _own_copy(policy: Any, placement: Placement) -> Any:
     """A user's policy may keep state, so each placement gets its own."""
     return placement.remember(("copy", id(policy)), lambda: copy.deepcopy(policy))
-
-
-def _learned(policy: LearnedPolicy, placement: Placement) -> Forward:
-    network = policy.network
-    if not isinstance(network, FlatNetwork):
-        return Forward(*policy.offer(placement), policy.terms, network, of_terms=True)
-    rows = np.arange(len(placement.mask))
-    inputs = np.column_stack([network.vectors, np.isin(rows, placement.sensors)]).astype(np.float32)
-    names = [*policy.terms, SENSORS]
-    return Forward(rows, inputs, names, lambda x: network(x[..., -1:], x[..., :-1]), of_terms=True)
 
 
 def _watched(policy: Any, placement: Placement) -> Decision:

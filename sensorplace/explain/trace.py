@@ -105,4 +105,4 @@ def _terms(forward: Forward, placement: Placement, sample: IntArray) -> tuple[li
     segments, first = np.unique(forward.rows, return_index=True)
     columns = [at for at, name in enumerate(forward.names) if name != SENSORS]
     rows = first[np.searchsorted(segments, sample)]
-    return [forward.names[at] for at in columns], forward.inputs[np.ix_(rows, columns)]
+    return [forward.names[at] for at in columns], forward.inputs[rows][:, columns]

@@ -170,6 +170,7 @@ def belief_formulas():
         "stratum_deficit": lambda c: deficit(c, strata / 0.5),
         "local_stratum_deficit": lambda c: deficit(c, local * 1.5),
         "balance": lambda c: -1.5 * roots[c] * excess,
+        "unread_share": lambda c: 1 / 5,
     }
 
 

@@ -12,6 +12,7 @@ import pytest
 from sensorplace import InputError, estimate, explain_policy, load_city, make_policy, place, train
 from sensorplace.cities import split_city
 from sensorplace.envs import Placement, play
+from sensorplace.interpolation.prior.model import make_prior
 from sensorplace.reading.matching.lists import read_segment_list
 from tests.promises.samples import BENCHMARK, TRAINING
 
@@ -56,9 +57,17 @@ def test_a_rule_keeps_its_terms_and_weights():
         assert len(set(play(rule, Placement(load_city("city.toml").streets, np.arange(40), 5)))) == 5
 
 
-def test_a_prior_gives_the_estimates_that_it_gave():
+def test_a_prior_keeps_its_numbers_and_gives_the_estimates_that_it_gave():
+    stored, opened = json.loads(Path("prior.json").read_text()), make_prior("prior.json").content()
+    if "parameters" in stored:
+        assert opened["parameters"] == stored["parameters"]
+    else:
+        for each in opened["parameters"]["motor"].values():
+            assert each == {key: stored[key] for key in ("weights", "variances", "calendar")}
     found = estimate("city.toml", "truth.csv", interpolator="prior.json").table
-    np.testing.assert_allclose(found["estimate"], pd.read_csv("volumes.csv")["estimate"], rtol=1e-3)
+    # The kernels of format 1 get corrected inputs: the kind of street, and the road attributes.
+    tolerance = 1e-3 if "parameters" in stored else 0.05
+    np.testing.assert_allclose(found["estimate"], pd.read_csv("volumes.csv")["estimate"], rtol=tolerance)
 
 
 def test_a_graph_network_gives_the_estimates_that_it_gave():

@@ -25,7 +25,8 @@ from sensorplace.plugins import is_plugin, load_callable
 from sensorplace.processes import one_blas_thread
 
 TERMS = BLIND_TERMS | BELIEF_TERMS
-PORTABLE_TERMS = tuple(BELIEF_TERMS)
+ROUND_TERMS = ("step", "unread_share")  # the same for every candidate: they say how far the rounds have come
+PORTABLE_TERMS = tuple(name for name in BELIEF_TERMS if name not in ROUND_TERMS)
 POOL = 192  # candidates that get terms from the belief
 LIMIT, CENTRED_LIMIT, COLUMN_LIMIT = 8, 4, 5  # of any term, of a centred one, and of a column of X'
 _REMEDY = "A term is a function of the state that returns one number for each of state.candidates."

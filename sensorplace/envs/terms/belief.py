@@ -1,7 +1,7 @@
 """The terms that read the sensors: from the belief, and from trees fitted to the counts so far.
 
-k is the number of sensors so far. `Moments` defines the other symbols. Each term is centred on the
-candidates' mean, and its constants give it a spread of about 0.6 in real cities.
+k is the number of sensors so far. `Moments` defines the other symbols. A term of the candidate is centred
+on the candidates' mean, and its constants give it a spread of about 0.6 in real cities.
 """
 
 from functools import partial
@@ -137,6 +137,12 @@ def balance(state: TermState) -> FloatArray:
     excess = (np.exp(expectation.belief.at_sensors() / 2) - typical.mean()).sum()
     scale = np.sqrt(len(state.sensors) + 1) * (typical.var() + 0.05 * typical.mean() ** 2)
     return np.asarray(-1.5 * excess * roots[expectation.candidates] / scale)
+
+
+@term(BELIEF_TERMS, "steps at which most sensors are unread", "steps at which most sensors are read")
+def unread_share(state: TermState) -> FloatArray:
+    """the share of the sensors whose counts are not in yet"""
+    return np.full(len(state.candidates), np.isnan(state.volumes).sum() / max(1, len(state.volumes)))
 
 
 def _deficits(state: TermState) -> FloatArray:

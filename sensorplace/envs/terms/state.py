@@ -90,7 +90,8 @@ def term(table: dict[str, Term], high: str, low: str, **more: Any) -> Callable[[
     """Enter a function in `table`, under its own name. `more` are further fields of `Term`."""
 
     def enter(function: TermFunction) -> TermFunction:
-        table[function.__name__] = Term(function, high=high, low=low, **{"feature": function.__name__} | more)
+        fields: dict[str, Any] = {"feature": function.__name__, **more}
+        table[function.__name__] = Term(function, high=high, low=low, **fields)
         return function
 
     return enter
