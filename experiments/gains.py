@@ -50,7 +50,7 @@ def gains(data: Path, name: str) -> Iterator[Row]:
         parts = split_city(city, split)
         busiest = parts.train[np.argsort(-prior.expected(city.streets)[parts.train])]
         yours = np.random.default_rng(split).permutation(busiest[: max(k, len(busiest) // 10)])[:k]
-        given = {"constraints": on_training(city, parts), "weight": 1.0 * city.counted}
+        given: Row = {"constraints": on_training(city, parts), "weight": 1.0 * city.counted}
         plan = place(city, k, VarianceReduction(prior), seed=split, compare=yours.tolist(), **given)
         lists = [drawn(parts, k, split, draw) for draw in range(RANDOM_LISTS)]
         own = misses(city, prior, plan.sensors)

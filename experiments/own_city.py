@@ -54,7 +54,8 @@ def table_of(found: dict[str, dict[str, float]], split: int) -> list[dict[str, A
 
 
 def departures(city: City, split: int) -> list[dict[str, Any]]:
-    found, settings = {"random": random_median(city, split)}, {}
+    found = {"random": random_median(city, split)}
+    settings: dict[str, Any] = {}
     for name, change in DEPARTURES.items():
         settings |= change
         agent = train(city, preset="paper", budget=BUDGET, steps=STEPS, split=split, **settings)

@@ -46,7 +46,7 @@ Row = dict[str, Any]
 def counted_at(city: City, sensors: IntArray) -> City:
     counts = np.full_like(city.counts, np.nan)
     counts[sensors] = city.counts[sensors]
-    return replace(city, counts=counts)
+    return city.with_counts(counts)
 
 
 def measure(data: Path, name: str, part: str) -> Iterator[Row]:
@@ -141,7 +141,7 @@ def jumps(data: Path, part: str) -> Iterator[Row]:
         sensors = getattr(split_city(city, trial), part)
         shares = (~np.isnan(city.counts[sensors][:, steps])).mean(axis=1)
         sensors = sensors[np.argsort(-shares, kind="stable")[: BUDGETS[0]]]
-        few = counted_at(replace(city, streets=shorter, counts=city.counts[:, steps]), sensors)
+        few = counted_at(replace(city, streets=shorter).with_counts(city.counts[:, steps]), sensors)
         first, broken = start + rng.integers(10, JUMP_DAYS - 10), rng.choice(sensors)
         few.counts[broken, day[steps] >= first] *= JUMP_FACTORS[trial % 2]
         days = audit(few, prior=prior).table.set_index("segment_id")["changed_on"]

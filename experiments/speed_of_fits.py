@@ -33,8 +33,8 @@ def study_city() -> City:
         time_features=streets.time_features.join(pd.DataFrame(weather).add_prefix("weather_")),
         varying={name: (residents * rng.normal(1, 0.05, (4958, 5)))[:, years].astype("f4") for name in "ab"},
     )
-    return replace(
-        city, streets=streets, counts=(city.counts * np.exp(weather[:, 0] / 40)).round().astype("f4")
+    return replace(city, streets=streets).with_counts(
+        (city.counts * np.exp(weather[:, 0] / 40)).round().astype("f4")
     )
 
 

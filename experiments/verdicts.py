@@ -59,7 +59,7 @@ def real(rows: pd.DataFrame, cities: int) -> Iterator[FloatArray]:
 def main() -> None:
     given = arguments(__doc__, "runs/verdicts").parse_args()
     rows = kept_table(given.work, "random-sets", partial(random_sets, given.data))
-    cases = {"Random placement in real cities": partial(real, rows)}
+    cases: dict[str, Any] = {"Random placement in real cities": partial(real, rows)}
     cases |= {f"{words} (simulated)": partial(simulated, apart) for words, apart in APART.items()}
     table = pd.DataFrame(
         {"Strategy": words} | {f"{cities} cities": false_share(runs(cities)) for cities in (2, 3, 10)}

@@ -85,4 +85,4 @@ def has_city(data: Path | None, name: str) -> bool:
 
 def as_site_means(city: City) -> City:
     streets = replace(city.streets, times=None, time_features=pd.DataFrame(index=range(1)), varying={})
-    return replace(city, streets=streets, counts=np.nanmean(city.counts, axis=1, keepdims=True))
+    return replace(city, streets=streets).with_counts(np.nanmean(city.counts, axis=1, keepdims=True))

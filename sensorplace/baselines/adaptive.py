@@ -102,7 +102,8 @@ class SwapSearch(RandomSearch):
 
     def _search(self, placement: Placement) -> IntArray:
         candidates, wanted = np.flatnonzero(placement.mask), placement.budget - len(placement.sensors)
-        rng, kept, lowest = placement.rng, [], np.inf
+        rng, lowest = placement.rng, np.inf
+        kept: list[IntArray] = []
         with progress("Searching by swaps", self.evaluations) as advance:
             for evaluation in range(self.evaluations):
                 if evaluation <= self.evaluations * _RANDOM_START or len(candidates) == wanted:

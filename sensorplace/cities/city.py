@@ -239,7 +239,8 @@ def build_city(
     )
     if feature_sets:
         _ = streets.feature_sets  # a misspelt member is reported now
-    known = {"observations": int(np.count_nonzero(~np.isnan(counts.values))), "tally": {}, "columns": {}}
+    read: dict[str, Any] = {"tally": {}, "columns": {}, "total": float(np.nansum(counts.values, dtype=float))}
+    read["observations"] = int(np.count_nonzero(~np.isnan(counts.values)))
     return City(
         name=name,
         streets=streets,
@@ -249,7 +250,7 @@ def build_city(
         label=label,
         credit=f"{credit} {streets_credit}".strip(),
         notes=tuple(notes),
-        **known | {"total": float(np.nansum(counts.values, dtype=np.float64))} | fields,
+        **read | fields,
     )
 
 

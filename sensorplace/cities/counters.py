@@ -79,9 +79,8 @@ class Counters:
             gone = np.isnan(self.values[periods["counter"], periods["step"]])
             periods = periods[kept[periods["counter"]] & ~gone].reset_index(drop=True)
             periods["counter"] = (np.cumsum(kept) - 1)[periods["counter"]]
-        names, segments, values = (
-            x if kept.all() else x[kept] for x in (self.names, self.segments, self.values)
-        )
+        rows = slice(None) if kept.all() else kept  # a slice copies nothing
+        names, segments, values = self.names[rows], self.segments[rows], self.values[rows]
         return replace(self, names=names, segments=segments, values=values, periods=periods)
 
 

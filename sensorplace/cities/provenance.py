@@ -70,7 +70,7 @@ def _surroundings(city: City) -> set[str]:
         cells = _cells(shapely.get_coordinates(points.to_crs(4326).values))
         beside = (cells[:, None] + list(product((-1, 0, 1), repeat=2))).reshape(-1, 2)
         _, distinct = np.unique(beside @ [1 << 32, 1], return_index=True)
-        _SURROUNDINGS[city] = _hashed(beside[distinct])
+        _SURROUNDINGS[city] = _hashed(np.asarray(beside[distinct]))
     return _SURROUNDINGS[city]
 
 

@@ -25,7 +25,7 @@ def _mae_and_rmse(estimates: FloatArray, counts: FloatArray) -> tuple[float, flo
         for j in range(counts.shape[1]):
             known = not np.isnan(counts[i, j])
             error = np.float64(estimates[i, j]) - np.float64(counts[i, j])
-            error = error if known else 0.0
+            error = error if known else np.float64(0)
             absolute += abs(error)
             squared += error * error
             pairs += known

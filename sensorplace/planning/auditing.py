@@ -145,9 +145,15 @@ def _with_dead(verdicts: Verdicts, given: City, outages: pd.DataFrame) -> Verdic
         return verdicts
     read = dict(zip(counters.names, np.nanmean(counters.values, axis=1), strict=True))
     logs, variance = verdicts.process.predict(rows, spread=True)
-    more = {"counters": dead["counter"], "segments": rows, "logs": logs, "variance": variance + 1e-9}
+    more: dict[str, Any] = {
+        "counters": dead["counter"],
+        "segments": rows,
+        "logs": logs,
+        "variance": variance + 1e-9,
+    }
     more |= {"volumes": [read.get(name, 0.0) for name in dead["counter"]], "scale": np.ones(len(rows))}
-    return replace(verdicts, **{key: np.append(getattr(verdicts, key), x) for key, x in more.items()})
+    more = {key: np.append(getattr(verdicts, key), x) for key, x in more.items()}
+    return replace(verdicts, **more)
 
 
 def _outage_in_words(own: pd.DataFrame, volume: float) -> str:

@@ -150,6 +150,7 @@ def estimate(
     fitter = make_interpolator(interpolator)
     prior = fitter if isinstance(fitter, Prior) else shipped_prior()
     city, so_far, earlier = read_sources(city, counts, history, proxy, own=True)
+    uncounted = city
     require_counts(earlier or city, "to estimate from")
     with recording_inputs() as files:
         given = None if factors is None else read_factors(factors)
@@ -162,7 +163,7 @@ def estimate(
         return (
             in_year(prior, so_far, earlier, year, given)
             if per == "year"
-            else as_counted(prior, so_far or city)
+            else as_counted(prior, so_far or uncounted)
         )
 
     evidence = believed(so_far, earlier)

@@ -167,7 +167,7 @@ class Forecast:
             across = belief.kernel.covariance(belief.sensors, points, noise=True) + LEVEL_VARIANCE
             now, added = self._variance[points], ageing[belief.sensors] @ (belief.precision() @ across) ** 2
             more = self.error.errors_at(points, now + added) - self.error.errors_at(points, now)
-            rise += (stands_for * self.weights[points]) @ more
+            rise += float((stands_for * self.weights[points]) @ more)
         return float(rise / (self.weights @ self.error.mean))
 
 

@@ -56,8 +56,9 @@ def without_outages(city: City, prior: Prior) -> City:
         seen = ~np.isnan(values)
         means = np.nanmean(values, axis=1, dtype=float)
         out = seen & _dead(city, prior, counters.segments, means, seen)[:, None]
-        for at in np.flatnonzero(out.any(axis=1)):
-            found.append((at, *((pd.NaT,) * 2 if times is None else times[out[at]][[0, -1]]), "dead counter"))
+        for at in np.flatnonzero(out.any(axis=1)).tolist():
+            since, until = (pd.NaT, pd.NaT) if times is None else times[out[at]][[0, -1]]
+            found.append((at, since, until, "dead counter"))
         if times is not None:
             for at, steps in _silent_days(values, times):
                 if not out[at, steps].any():
@@ -141,7 +142,7 @@ def _silent_days(values: FloatArray, times: pd.DatetimeIndex) -> list[tuple[int,
     others = shares.median(axis=1).where(shares.count(axis=1) >= FEWEST_SENSORS).to_numpy()[:, None]
     silent = ((shares <= DEAD_SHARE * others) & (usual * others >= _FEWEST_PASSING)).to_numpy()
     silent = silent & (others >= _LEAST_TRAFFIC)
-    found = []
+    found: list[tuple[int, IntArray]] = []
     for at in np.flatnonzero(silent.any(axis=0)).tolist():
         days, worked = np.flatnonzero(silent[:, at]), np.cumsum(whole[at] & ~silent[:, at])
         for run in np.split(days, np.flatnonzero(np.diff(worked[days])) + 1):  # a gap does not end a run

@@ -102,7 +102,8 @@ def factor_notes(evidence: Evidence) -> list[str]:
     """What the annual averages rest on, where that is not the city's own counts."""
     if (annual := evidence.annual) is None:
         return []
-    factors, notes, mode = annual.factors, [], evidence.city.streets.mode
+    factors, mode = annual.factors, evidence.city.streets.mode
+    notes: list[str] = []
     source = {kind: set(rows["source"]) for kind, rows in factors.groupby("kind")}
     if evidence.hours:
         text = f"No other hours were counted, and there is no daily profile of {mode} traffic to borrow."

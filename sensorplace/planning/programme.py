@@ -40,7 +40,8 @@ class Programme:
         """Choose candidates anew: at first, once half of a sample is gone, and when others have opened."""
         errors, allowed = self._forecast.errors, np.flatnonzero(mask)
         worst, others = np.split(allowed[np.argsort(-errors[allowed], kind="stable")], [MOST_CANDIDATES // 2])
-        others = weighted_sample(others, MOST_CANDIDATES // 2, errors[others] + 1e-6 * errors.mean() + 1e-12)
+        chances = errors[others] + 1e-6 * errors.mean() + 1e-12
+        others = np.asarray(weighted_sample(others, MOST_CANDIDATES // 2, chances))
         self._offered, self._taken, self._tiles = mask.copy(), 0, []
         self._fewest = MOST_CANDIDATES // 2 if len(allowed) > MOST_CANDIDATES else 0
         for tile in self._forecast.tiles:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from sensorplace.reading.sources import Source
 from sensorplace.storage import recording_inputs
 from sensorplace.words import plural, quoted
 
-Segments = Sequence[int | str] | SegmentList | os.PathLike[str] | pd.DataFrame
+Segments: TypeAlias = Sequence[int | str] | SegmentList | os.PathLike[str] | pd.DataFrame
 
 _FEWEST_ALIKE = 3  # counters with one and the same count, for that to be no chance
 _TRUE = ("true", "1", "1.0", "yes", "wahr", "vrai")  # as spreadsheets save it

@@ -119,7 +119,7 @@ def _of_segments(evidence: Evidence) -> Verdicts:
     def verdicts_without(aside: BoolArray) -> Verdicts:
         process, kept, found = model.process, ~aside, np.zeros((2, len(sensors)))
         if aside.any():
-            readings = (each[kept] for each in (volumes, profile.noise_variance))
+            readings = volumes[kept], profile.noise_variance[kept]
             process = GaussianProcess(
                 kernel, streets.positions, sensors[kept], *readings, groups=process.groups[kept]
             )

@@ -57,9 +57,8 @@ def assemble(
     own = source if source and source.file is None else None
     opened = open_counts(source, log) if source and not own else None
     said = mode_of_headers(own) if own else mode_said(opened.head, opened.source) if opened else None
-    settings = replace(
-        settings, mode=settings.mode or said or (others and mode_said(others.head, others.source))
-    )
+    mode: Any = settings.mode or said or (mode_said(others.head, others.source) if others else None)
+    settings = replace(settings, mode=mode)
     segments = read_segments(
         settings, [*(settings.features or {}).values(), *(own.columns() if own else [])], log, bare
     )

@@ -156,7 +156,7 @@ _adapter = cache(pydantic.TypeAdapter)
 
 def _validated(kind: type[Keys], content: Mapping[str, Any], origin: str, where: str) -> Keys:
     try:
-        return _adapter(kind).validate_python(content)  # type: ignore[no-any-return]
+        return _adapter(kind).validate_python(content)  # type: ignore[arg-type]
     except pydantic.ValidationError as errors:
         error = errors.errors()[0]
     key, cause = str(error["loc"][0]), error["type"]

@@ -81,7 +81,7 @@ def _load(
         proxy = read_proxy(
             section_of(CountSource, settings["proxy"], city.name, "[proxy]", Path()), Roads.of(city), log
         )
-        read = {
+        read: dict[str, Any] = {
             "notes": (*city.notes, *log.notes),
             "tally": {**city.tally, **log.tally},
             "files": (*city.files, *files),

@@ -203,7 +203,8 @@ def _page(benchmark: Benchmark, files: dict[str, Content]) -> tuple[str, list[Ta
         agreement_answer=words.agreement_answer(agreement) if len(agreement) else "",
         notes=benchmark.notes,
     )
-    return page, [each["table"] for each in overviews] + [x for each in sections for x in each["tables"]]
+    found: list[Any] = [each["table"] for each in overviews]
+    return page, found + [x for each in sections for x in each["tables"]]
 
 
 def _without_folders(benchmark: Benchmark) -> Benchmark:

@@ -51,8 +51,13 @@ def write_debiasing(found: Debiasing, out: str | Path, overwrite: bool = False) 
         chart=image(_chart(found)),
         notes=found.notes,
     )
-    record = {"city": found.city.title, "answer": answer, "notes": found.notes}
-    record |= {"factor": found.factor, "recommended": found.recommended}
+    record = {
+        "city": found.city.title,
+        "answer": answer,
+        "notes": found.notes,
+        "factor": found.factor,
+        "recommended": found.recommended,
+    }
     files = {
         "volumes.csv": csv_text(found.volumes),
         "results.csv": csv_text(found.results),

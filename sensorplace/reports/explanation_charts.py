@@ -51,7 +51,7 @@ def street_chart(explanation: "Explanation") -> Figure:
     figure, cells = panels(count, 4.6, 1.1 + 0.32 * len(titles), 2, sharex=True, sharey=True)
     for axes, (phase, rows) in zip(cells, by_phase, strict=False):
         places, noise = rows["title"].map(titles.index), rows["noise"].iloc[0]
-        colours = np.where(rows["prefers"] == "", GREY, ORANGE if phase == "early" else BLUE)
+        colours = np.where(rows["prefers"] == "", GREY, ORANGE if phase == "early" else BLUE).tolist()
         axes.axvspan(-noise, noise, color="#e4e7eb")
         axes.hlines(places, rows["low"].clip(-_LARGEST_LIFT), rows["high"].clip(upper=_LARGEST_LIFT), colours)
         axes.scatter(rows["lift"], places, c=colours, zorder=3)

@@ -82,7 +82,8 @@ def volumes_of(means: pd.DataFrame, steps: pd.DataFrame) -> Volumes:
     """From `Estimates.means` and `Estimates.table`, which has a row a segment, or a segment and time."""
     names = ("estimate", "low", "high", "measured")
     columns = [means[[name]].to_numpy(float) for name in names]
-    frames, labels = ["Mean of all times"], []
+    frames = ["Mean of all times"]
+    labels: list[str] = []
     if (count := len(steps) // len(means)) > 1:
         most = min(MOST_FRAMES, max(2, _MOST_VALUES // len(means)))
         group, labels = _time_groups(pd.DatetimeIndex(steps["time"][:count]), most)

@@ -45,7 +45,10 @@ def write_schedule(schedule: Schedule, out: str | Path) -> None:
     """
     out = Path(out)
     require_output(out, SUFFIXES)
-    beside = {".png": calendar_picture(schedule), CREW_SHEET: csv_text(crew_sheet(schedule))}
+    beside: dict[str, str | bytes] = {
+        ".png": calendar_picture(schedule),
+        CREW_SHEET: csv_text(crew_sheet(schedule)),
+    }
     content, files = _content(schedule, out), schedule.plan.city.files
     write_named("schedule", out, content, schedule_page(schedule), files, beside=beside)
 

@@ -107,8 +107,9 @@ def _changes(part: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, _CHART_INCHES, 1.3 + 0.32 * len(names))
     for at, (_, rows) in enumerate(part.groupby("budget")):
         y = rows["scheme"].map(names.index) + 0.5 * ((at + 0.5) / part["budget"].nunique() - 0.5)
-        style = {"color": (ORANGE, BLUE, GREY)[at % 3], "label": plural(rows["budget"].iloc[0], "sensor-day")}
-        axes.errorbar(rows["change"].fillna(0), y, xerr=_bars(rows, "change"), fmt="o", ms=4, **style)
+        colour, label = (ORANGE, BLUE, GREY)[at % 3], plural(rows["budget"].iloc[0], "sensor-day")
+        change = rows["change"].fillna(0)
+        axes.errorbar(change, y, xerr=_bars(rows, "change"), fmt="o", ms=4, color=colour, label=label)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(names)), names)
     axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=f'Change in error from "{names[0]}", %')

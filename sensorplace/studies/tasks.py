@@ -56,7 +56,7 @@ class Setup:
         paper = make_interpolator("paper")
         if self.horizon is None:
             return Evaluator(city, parts.validation, paper)
-        city, earlier = replace(city, counts=self.known(city)), self.horizon.within_past()
+        city, earlier = city.with_counts(self.known(city)), self.horizon.within_past()
         if earlier.has_truth(city, parts.validation):
             return ForecastEvaluator(city, parts.validation, paper, earlier)
         return Evaluator(city, parts.validation, paper)  # the past is too short to forecast within it

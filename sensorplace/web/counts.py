@@ -88,7 +88,7 @@ def _ask_mode(counted: Counted, question: Question) -> None:
         st.session_state[MODE] = mode
         move(counted.label, counted.loaded.scope, replace(counted.loaded.scope, traffic=TRAFFIC[mode]))
 
-    for mode in question.options:
+    for mode in map(str, question.options):
         st.button(f"Switch to {TRAFFIC[mode]}", f"{counted.label} {mode}", on_click=change, args=(mode,))
 
 

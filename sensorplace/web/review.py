@@ -72,7 +72,9 @@ def show_review(loaded: Loaded, planned: Callable[[], Plan]) -> Plan:
     ranks = dict(zip(plan.sensors[new].tolist(), plan.table["rank"][new], strict=True))
     with choice:
         options = {row: f"{rank}. {label(row)}" for row, rank in ranks.items()}
-        sites = st.multiselect("Sites that you have looked at", options, format_func=options.get, key=_SITES)
+        sites = st.multiselect(
+            "Sites that you have looked at", options, format_func=options.__getitem__, key=_SITES
+        )
         st.button("Keep", disabled=not sites, on_click=review.keep, help="It stays when you plan again.")
         st.button("Reject and plan again", disabled=not sites, on_click=review.reject)
     return replace(plan, table=plan.table.assign(kept=new & np.isin(plan.sensors, review.kept)))

@@ -152,8 +152,8 @@ def _histogram(
 
     `by_time` is left at zero.
     """
-    for slot in range(len(sums)):
-        sums[slot], sizes[slot] = 0, 0
+    for place in range(len(sums)):
+        sums[place], sizes[place] = 0, 0
     (time_sums, time_sizes, present), times, one = by_time, keys[1], np.uint64(1)
     i = first_of_segment = np.uint64(0)
     count, of_segment, total = np.uint64(len(entries)), 0.0, 0.0

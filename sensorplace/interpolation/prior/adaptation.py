@@ -29,7 +29,9 @@ class Adapted(NamedTuple):
 def adapt(kernel: Kernel, rows: IntArray, volumes: FloatArray, noise_variance: FloatArray) -> Adapted:
     """Expectation-maximisation: a step of REML on the variances, then new weights for the counts, in turn."""
     seen = kernel.observations(rows, np.zeros(len(rows)), noise_variance)
-    offsets, excess, weights = np.zeros(len(kernel.parts)), np.zeros(len(rows)), np.ones(len(rows))
+    offsets: FloatArray = np.zeros(len(kernel.parts))
+    weights: FloatArray = np.ones(len(rows))
+    excess = np.zeros_like(weights)
     for _ in range(ROUNDS):
         floor = floor_of(volumes * weights / weights.mean())
         logs, seen = np.log(volumes + floor), seen._replace(noise_variance=noise_variance + excess)
@@ -65,7 +67,7 @@ def heavy_tails(misses: FloatArray, variance: FloatArray) -> tuple[FloatArray, F
 
 def fit_variances(kernel: Kernel, samples: Sequence[Observations], rounds: int) -> Kernel:
     """The kernel with the most probable variances, for several independent sets of counts."""
-    offsets = np.zeros(len(kernel.parts))
+    offsets: FloatArray = np.zeros(len(kernel.parts))
     for _ in range(rounds):
         offsets = _reml_step(_variances(kernel), offsets, samples)
     return _moved(kernel, offsets)

@@ -5,8 +5,10 @@ year-to-year factors. The observation's noise follows from how long the counts l
 """
 
 import calendar as names
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -116,13 +118,14 @@ def annual_averages(
     factors = [*_year_factors(levels, site_years.year, year, drift)]
     if len(short):
         factors += _stated_factors(given) if given is not None else _factors(calendar, borrowed, variation)
+    sums: Callable[[FloatArray], Any] = partial(np.bincount, segment)
     return AnnualAverages(
         year,
         segments,
-        np.bincount(segment, weights * volumes),
-        np.bincount(segment, weights**2 * (variance + np.minimum(apart, whole))),
-        np.bincount(segment, weights**2 * variance + weights * whole),
-        np.bincount(segment, weights**2 * walks.yearly_variance),
+        sums(weights * volumes),
+        sums(weights**2 * (variance + np.minimum(apart, whole))),
+        sums(weights**2 * variance + weights * whole),
+        sums(weights**2 * walks.yearly_variance),
         float(typical @ covariance @ typical),
         np.bincount(segment, sites["year"] == year) > 0,
         np.where(last["first"] == NO_DATE, NO_DATE, last["last"]),
@@ -200,6 +203,11 @@ def _factors(calendar: Calendar, borrowed: FloatArray, variation: Variation) -> 
 
 def _stated_factors(given: FloatArray) -> _Factors:
     return [
-        ("month and weekday", f"{names.month_name[month + 1]}, {names.day_name[weekday]}", factor, "given")
+        (
+            "month and weekday",
+            f"{names.month_name[month + 1]}, {names.day_name[weekday]}",
+            float(factor),
+            "given",
+        )
         for (month, weekday), factor in np.ndenumerate(given)
     ]

@@ -60,8 +60,7 @@ def merged(readings: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         return readings
     if source.merge:
         return _by_rule(readings, table, source)
-    figures = {"low": "min", "high": "max", "known": "count"}
-    cells = grouped(readings[shared], **{name: ("value", how) for name, how in figures.items()})
+    cells = grouped(readings[shared], low=("value", "min"), high=("value", "max"), known=("value", "count"))
     differ = cells["high"] > cells["low"]
     pattern = DISAGREEING_SHARE * ((~shared).sum() + len(cells))
     which = "one segment and time" if source.timed else "one segment"

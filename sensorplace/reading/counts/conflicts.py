@@ -99,7 +99,7 @@ def _rule(source: CountSource, rule: str) -> str:
 
 def _is_time(cells: Table, header: str) -> bool:
     labels = [x for x in cells.rows[header].unique() if x]
-    spelled = any(len(numbers_of(labels, unit)) == len(labels) > 1 for unit in ("days", "months"))  # type: ignore[arg-type]
+    spelled = any(len(numbers_of(labels, unit)) == len(labels) > 1 for unit in ("days", "months"))
     clocks = all(re.search(r"\d:\d\d", x) for x in labels)
     return bool(
         is_about_time(header) or spelled or clocks or date_columns(cells.with_rows(cells.rows[[header]]))

@@ -111,7 +111,7 @@ def by_day(
     gaps = (
         readings["time"][daily]
         .groupby(stream[daily])
-        .agg(lambda x: np.diff(np.unique(x)).min(initial=_FOR_EVER))
+        .agg(lambda x: np.append(np.diff(np.unique(x)), _FOR_EVER).min())
     )
     gaps = gaps / pd.Timedelta(days=1)
     days, shortest = np.ones(len(time)), gaps.reindex(range(len(names))).to_numpy()[stream]
@@ -145,11 +145,11 @@ def by_day(
     if large.any():
         text += f" They were taken as totals, and spread over their days. If each is one day's, give {means}."
         table.log.count("spread_totals", large.sum(), text)
-    days = np.where(large, days, 1).astype(int)
-    readings = readings.assign(value=readings["value"] / days, time=np.where(large, start, time))
-    readings = readings.iloc[np.repeat(np.arange(len(days)), days)]
-    later = np.arange(days.sum()) - np.repeat(np.cumsum(days) - days, days)
-    return readings.assign(time=readings["time"] + later.astype("m8[D]")), np.repeat(minutes, days)
+    spans = np.where(large, days, 1).astype(int)
+    readings = readings.assign(value=readings["value"] / spans, time=np.where(large, start, time))
+    readings = readings.iloc[np.repeat(np.arange(len(spans)), spans)]
+    later = np.arange(spans.sum()) - np.repeat(np.cumsum(spans) - spans, spans)
+    return readings.assign(time=readings["time"] + later.astype("m8[D]")), np.repeat(minutes, spans)
 
 
 def by_hour(readings: pd.DataFrame, sites: np.ndarray, table: Table) -> pd.DataFrame:

@@ -39,7 +39,7 @@ def once(key: Hashable, read: Callable[[Log], T], log: Log) -> T:
         if note not in log.notes:
             log.notes.append(note)
             log.tally.update({kind: number for kind, number in own.tally.items() if kind == note.kind})
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def replayed(key: Hashable, pieces: Iterator[T]) -> Iterator[T]:
@@ -77,4 +77,4 @@ def kept_bytes(path: Path) -> bytes | None:
     files = kept.setdefault("bytes", {})
     if path not in files and path.stat().st_size + sum(map(len, files.values())) <= KEPT_BYTES:
         files[path] = path.read_bytes()
-    return files.get(path)  # type: ignore[no-any-return]
+    return files.get(path)

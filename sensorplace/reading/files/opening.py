@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -100,7 +101,8 @@ def _all_pieces(source: Source, expected: Sequence[str], only: Sequence[str], lo
     elif isinstance(source.file, pd.DataFrame | gpd.GeoSeries):
         yield _table(source.file, source.name, "row", source, log, first=0)
     elif isinstance(source.file, str | os.PathLike | list):
-        paths, sent, offered = paths_of(source), 0, []
+        paths, sent = paths_of(source), 0
+        offered: list[Any] = []
         for number, path in enumerate(paths):
             for piece in _file_pieces(path, source, expected, only, log):
                 sent, offered = sent + len(piece), [*offered, piece.rows.attrs.get(OFFERED, 0)]

@@ -125,7 +125,7 @@ def _lists_vehicles(source: CountSource, head: Table, mode: str) -> bool:
     clock = source.hour or source.time
     if not (clock and source.timed) or source.wide or source.directions or source.end_date:
         return False
-    if np.mean([bool(_OFF_THE_GRID.search(x)) for x in labels_of(head, clock)[:200]] or [0]) < 0.5:
+    if np.mean([bool(_OFF_THE_GRID.search(x)) for x in labels_of(head, clock)[:200]] or [False]) < 0.5:
         return False
     others = head.with_rows(head.rows[unused_columns(source, head)])
     if counts := [source.value] if source.value else count_columns(others, (), mode):

@@ -102,11 +102,11 @@ class _Lines:
 def conflate(links: Links, roads: Roads, reach: float) -> tuple[FloatArray, BoolArray]:
     """Each segment's volume, NaN where no link runs along it, and which links were taken for connectors."""
     segments = np.asarray(roads.geometry)
-    streets = _Lines(np.where(roads.lines & ~roads.closed, segments, None))
+    streets = _Lines(np.where(roads.lines & ~roads.closed, segments, np.array(None)))
     volumes, connectors = np.full(len(roads), np.nan), np.zeros(len(links.shapes), bool)
     if len(streets.line):
         connectors = _connectors(links, streets, segments, reach)
-        others, probes = _Lines(np.where(connectors, None, links.shapes)), streets.probes()
+        others, probes = _Lines(np.where(connectors, np.array(None), links.shapes)), streets.probes()
         pieces = (probes[at : at + PROBES_AT_ONCE] for at in range(0, len(probes), PROBES_AT_ONCE))
         found = pd.concat([_probed(each, others, links, streets, roads, reach) for each in pieces])
         by_segment = found.reindex(probes.index).groupby(probes["line"])

@@ -37,7 +37,9 @@ def from_layer(
     connectors = _named_connectors(table)
     table.report("proxy_connectors", pd.Series(connectors, geometry.index), "passed over {}.", "connector")
 
-    rounded = shapely.transform(np.where(placed & ~connectors, shapes, None), lambda xy: xy.round(1))
+    rounded = shapely.transform(
+        np.where(placed & ~connectors, shapes, np.array(None)), lambda xy: xy.round(1)
+    )
     normal = shapely.normalize(rounded)
     places = pd.factorize(shapely.to_wkb(normal))[0]  # the same for a link's two directions
     found = by_place(table, volumes, places, source)

@@ -21,7 +21,7 @@ MOST_NEGATIVE = 0.1  # of the numbers; more, and of several values, are no code 
 
 def volume_columns(table: Table, source: CountSource, taken: Sequence[str] = ()) -> list[str]:
     """The column of volumes, or those of the directions to add."""
-    if named := source.directions or [source.value] * bool(source.value):
+    if named := source.directions or ([source.value] if source.value else []):
         return [str(table.column(str(name)).name) for name in named]
     numbers = [x for x in number_columns(table, [*taken, *source.columns()]) if not is_id_name(x)]
     if own := table.find("proxy"):

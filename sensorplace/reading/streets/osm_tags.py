@@ -18,10 +18,14 @@ STAND_INS = {
 }
 _RAW_IDS = ("osm id", "@id", "full id", PACKED)  # of an export that holds the tags as they are mapped
 # A line with one of these keys and no `highway` is something else than a street.
-_OTHER_KEYS = ("railway", "waterway", "aerialway", "aeroway", "power", "barrier", "man_made", "natural")
-_OTHER_KEYS += ("boundary", "building", "landuse", "leisure", "amenity", "route", "admin_level")
-_OTHER_KINDS = ("rail", "railway", "railroad", "water", "waterway", "river", "canal", "stream", "ferry")
-_OTHER_KINDS += ("major railway", "minor railway", "creek/tributary", "major shoreline", "hydro line")
+_OTHER_KEYS = (
+    *("railway", "waterway", "aerialway", "aeroway", "power", "barrier", "man_made", "natural"),
+    *("boundary", "building", "landuse", "leisure", "amenity", "route", "admin_level"),
+)
+_OTHER_KINDS = (
+    *("rail", "railway", "railroad", "water", "waterway", "river", "canal", "stream", "ferry"),
+    *("major railway", "minor railway", "creek/tributary", "major shoreline", "hydro line"),
+)
 _KINDS = ("subtype", "type", "kind", "category", "feature type", "feature code desc")  # whose cells say so
 _CYCLEWAYS = ("cycleway", "cycleway:left", "cycleway:right")
 

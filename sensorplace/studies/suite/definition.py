@@ -120,7 +120,7 @@ def suite_cities(suite: Suite, tracks: Mapping[str, Track]) -> dict[str, City]:
         except InputError as error:
             raise InputError(f"{error} Without any download, run --tracks simulated.") from error
 
-    cities = {}
+    cities: dict[str, City] = {}
     for track in tracks.values():
         for name in track.cities:
             city = load(name)
