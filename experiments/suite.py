@@ -28,22 +28,31 @@ from sensorplace.studies.workers import Task, run_tasks
 # One placement of these serves every track of a city: no reading reaches them.
 BLIND = (
     *("random-sets", "references", "random", "betweenness", "closeness", "dispersion", "voronoi"),
-    *("diversity", "redundancy", "coverage", "facility-location", "variance-reduction", "oracle"),
+    *("diversity", "redundancy", "coverage", "facility-location", "oracle"),
 )
-READING = ("active-learning", "lookahead", "rule", "learned")
+READING = ("variance-reduction", "active-learning", "lookahead", "by-hand", "rule", "learned")
+HEADLINE = ["`learned`", "`dispersion`", "`constant`"]  # the README's rows, and its columns
+READINGS = {
+    "`paper`": "A count after each sensor",
+    "`paper-3-rounds`": "Counts in three rounds",
+    "`paper-no-readings`": "No counts",
+}
 MEASURES = ["mae", "rmse"]
+_KEPT = ("strategy", "budget", *MEASURES)
 
 
-def rows_of(name: str, cities: dict[str, City], jobs: int) -> Iterator[dict[str, Any]]:
-    """One strategy's scores, on the tracks in all of whose cities it can run."""
-    function, policy = {"random-sets": run_random_sets, "references": run_references}.get(name), None
+def rows_of(name: str, proxy: bool, cities: dict[str, City], jobs: int) -> Iterator[dict[str, Any]]:
+    """One strategy's scores, on the tracks with or without a proxy in all of whose cities it can run."""
+    function: Any = {"random-sets": run_random_sets, "references": run_references}.get(name)
+    policy = None
     more: tuple[Any, ...] = (range(SUITE_V1.random_sets),) if function is run_random_sets else ()
     if function is None:
         function, more = run_strategy, (policy := make_policy(name),)
     tracks = {
         key: track
         for key, track in SUITE_V1.tracks.items()
-        if not (policy and any(unsupported_reason(policy, cities[each].streets) for each in track.cities))
+        if track.proxy == proxy
+        and not (policy and any(unsupported_reason(policy, cities[each].streets) for each in track.cities))
     }
     # The tracks that share a placement and an interpolator have one score.
     twins: dict[Any, list[str]] = {}
@@ -57,12 +66,9 @@ def rows_of(name: str, cities: dict[str, City], jobs: int) -> Iterator[dict[str,
     for at, result in run_tasks(tasks, cities, jobs):
         city, setup = plays[int(at)]
         for row in result["rows"]:
-            for track in twins[tracks[row["interpolator"]]]:
-                where = {"track": track, "city": cities[city].name, "split": setup.split}
+            for twin in twins[tracks[row["interpolator"]]]:
+                where = {"track": twin, "city": cities[city].name, "split": setup.split}
                 yield where | {"strategy": name} | {key: row[key] for key in row if key in _KEPT}
-
-
-_KEPT = ("strategy", "budget", *MEASURES)
 
 
 def score_table(rows: pd.DataFrame) -> pd.DataFrame:
@@ -96,8 +102,9 @@ def main() -> None:
         write_files(SUITE_V1.folder, {"prior.json": shipped_prior().text()})
     cities = definition.suite_cities(SUITE_V1, SUITE_V1.tracks)
     tables = [
-        kept_table(given.work, name, partial(rows_of, name, cities, given.jobs))
+        kept_table(given.work, name + "-proxy" * proxy, partial(rows_of, name, proxy, cities, given.jobs))
         for name in given.only or (*BLIND, *READING)
+        for proxy in (False, True)
     ]
     if given.only:
         return
@@ -107,7 +114,9 @@ def main() -> None:
         record = {"version": importlib.metadata.version("sensorplace"), "data": hashes}
         files = {"suite.json": versioned_json("suite", definition.FORMAT_VERSION, record)}
         write_files(SUITE_V1.folder, files | {"scores.csv": scores.to_csv(float_format="%.8g")})
-        publish("docs/suite.md", scores=markdown(published_table()))
+        publish("docs/suite.md", scores=markdown(table := published_table()))
+        headline = table.set_index("Strategy").loc[HEADLINE, list(READINGS)].rename(columns=READINGS)
+        publish("README.md", agent=markdown(headline.replace(" [▼▲]", "", regex=True).reset_index()))
     stored = pd.read_csv(SUITE_V1.folder / "scores.csv", index_col=[*SCORE_KEYS, "measure"])
     print("The largest relative difference from the suite's scores:")
     print((scores / stored - 1).abs().max().round(6).to_string())
