@@ -49,11 +49,11 @@ def main() -> None:
     columns = {
         "Sensor": range(1, BUDGET + 1),
         "Rows skipped": [start * len(streets) // 100 for start in rule.starts],
-        "Least distance": ["", *(f"{gap:.0f} m" for gap in gaps[1:])],
+        "Least distance": ["", *(f"{gap:,.0f} m" for gap in gaps[1:])],
         "First row that fits": np.argsort(rule.listed(visible))[sensors] + 1,
         "Segment": [f"`{name}`" for name in streets.ids[sensors]],
         "Class": streets.roads["road_class"].to_numpy()[sensors],
-        "Lanes": visible["lanes"][sensors].map("{:g}".format).to_numpy(),
+        "Lanes": visible["lanes"][sensors].map("{:g}".format).replace("nan", "unknown").to_numpy(),
         "Through-street": visible["through_street_m"][sensors].map("{:,.0f} m".format).to_numpy(),
         "From the centre": visible["centre_m"][sensors].map("{:,.0f} m".format).to_numpy(),
         "Points": rule.total(visible)[sensors].round(1),

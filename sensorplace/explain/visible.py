@@ -9,6 +9,8 @@ from sensorplace.arrays import IntArray
 from sensorplace.cities import Streets
 from sensorplace.cities.features import scale_roads
 
+_MINOR = 7  # the level of a minor road, where a motorway has 0
+
 
 class Visible(NamedTuple):
     """The words for one visible feature."""
@@ -49,14 +51,14 @@ VISIBLE = {
 def visible_features(streets: Streets, candidates: IntArray) -> pd.DataFrame:
     """(N, 5): those of `VISIBLE` that do not depend on the sensors. NaN where unknown.
 
-    The road class is a number, from 0 for a motorway down to -7 for a minor road. A through-street is a
+    The road class is a number, from 0 for a minor road up to 7 for a motorway. A through-street is a
     stroke: the line that runs straight on through junctions. The centre is the candidates' median point.
     """
     centre = np.median(streets.positions[candidates], axis=0)
     flow = streets.flow
     return pd.DataFrame(
         {
-            "road_class": -scale_roads(streets.roads).level,
+            "road_class": _MINOR - scale_roads(streets.roads).level,
             "lanes": streets.roads["lanes"].to_numpy(float),
             "through_street_m": np.nan
             if flow is None
