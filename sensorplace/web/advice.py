@@ -44,6 +44,7 @@ _REWORDED = {
     r"give the city as --history or --counts": 'tick "Plan the next round"',
     r"(?:sensorplace )?check (?:FILE\.\.\. )?--init": 'the button "Draft a city file" of step 1',
     r" \(mode = [^)]* in load_city\)": "",
+    r"with --counts-key\.": f'in "{MORE_SETTINGS}".',
     _SETTING: rf'\1\2 in "{MORE_SETTINGS}"',
     **{rf"{option}(?![\w-])(?: FILE| COLUMN)?": f'"{label}"' for option, label in _INPUTS.items()},
 }

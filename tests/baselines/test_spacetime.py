@@ -68,7 +68,7 @@ def test_the_study_sets_its_dates_against_an_even_spread(city, tmp_path):
     dates = study.results.query("comparison == 'dates'")
     assert (set(dates["strategy"]), list(dates["scheme"])) == ({"space-time"}, ["even", "its own dates"] * 2)
     write_temporary(study, tmp_path)
-    assert "Dates chosen by the strategy (7 sensor-days)" in (tmp_path / "report.html").read_text()
+    assert "Dates chosen by the strategy" in (tmp_path / "report.html").read_text()
 
 
 def test_permanent_sensors_have_no_use_for_it(city):

@@ -151,13 +151,14 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_whole(
     run, inputs, tmp_path, monkeypatch, command, message
 ):
     monkeypatch.chdir(inputs)
-    (tmp_path / "report.html").write_text("earlier")
+    earlier = f'<meta name="generator" content="sensorplace {command.split()[0]}">'
+    (tmp_path / "report.html").write_text(earlier)
     done = run(*command.split(), "--out", tmp_path)
     assert done.status == 2
     assert done.err.startswith("Error: ")
     assert message in done.err
     assert "Traceback" not in done.err
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"report.html": "earlier"}
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"report.html": earlier}
 
 
 def test_an_output_path_that_is_a_file_is_refused_before_the_work(run, tmp_path):

@@ -64,7 +64,7 @@ def test_a_prior_keeps_its_numbers_and_gives_the_estimates_that_it_gave():
     else:
         for each in opened["parameters"]["motor"].values():
             assert each == {key: stored[key] for key in ("weights", "variances", "calendar")}
-    found = estimate("city.toml", "truth.csv", interpolator="prior.json").table
+    found = estimate("city.toml", "truth.csv", per="step", interpolator="prior.json").table
     # The kernels of format 1 get corrected inputs: the kind of street, and the road attributes.
     tolerance = 1e-3 if "parameters" in stored else 0.05
     np.testing.assert_allclose(found["estimate"], pd.read_csv("volumes.csv")["estimate"], rtol=tolerance)
@@ -72,7 +72,7 @@ def test_a_prior_keeps_its_numbers_and_gives_the_estimates_that_it_gave():
 
 def test_a_graph_network_gives_the_estimates_that_it_gave():
     require("gnn.safetensors")
-    found = estimate("city.toml", "truth.csv", interpolator="gnn.safetensors").table
+    found = estimate("city.toml", "truth.csv", per="step", interpolator="gnn.safetensors").table
     np.testing.assert_allclose(found["estimate"], pd.read_csv("gnn.csv")["estimate"], rtol=1e-3)
 
 

@@ -171,7 +171,7 @@ def test_every_unmatched_name_is_listed_with_its_nearest_spelling_and_can_be_cor
         {"date": ["2024-05-14"], "368 Elizabeth St": 1, "Town Hall": 2, "Library": 3, "Zoo": 4}
     )
     matches = load_counted(city, wide).matches
-    lost = matches[matches["segment_id"].isna()].fillna("")
+    lost = matches[matches["segment_id"].isna()].fillna({"nearest_spelling": ""})
     assert lost[["site", "nearest_spelling"]].to_numpy().tolist() == [
         ["368 Elizabeth St", "368 Elizabeth Street"],
         ["Zoo", ""],

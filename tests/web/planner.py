@@ -103,9 +103,14 @@ class Planner:
             self.page.keyboard.press("ControlOrMeta+a")
             self.page.keyboard.type(option)
             self._click(self.page.get_by_role("option").filter(has_text=option).first)
-            self.page.mouse.click(
-                self.page.viewport_size["width"] - 100, 20
-            )  # closes a list of several choices
+            # A click in the margin closes a list of several choices.
+            self.page.mouse.click(self.page.viewport_size["width"] - 14, 100)
+
+    def unfold(self, label):
+        """A list that opens while its section still moves closes again."""
+        self._click(self.page.get_by_text(label))
+        self.page.wait_for_timeout(200)
+        self.page.wait_for_function("document.getAnimations().every(each => each.playState !== 'running')")
 
     def tick(self, label):
         with self._running():

@@ -17,7 +17,7 @@ def test_a_proxy_and_earlier_counts_give_what_the_commands_do(planner):
     budget = ["sites.csv", "--budget", 10]
 
     planner.upload("Street file", "sites.csv")
-    planner.page.get_by_text("Do you have a transport model").click()
+    planner.unfold("Do you have a transport model")
     planner.pick("Column of the proxy's volumes", "model")
     planner.report_says("The proxy covers 20 of 20 segments")
     planner.step("Where")

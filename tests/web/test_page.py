@@ -127,7 +127,7 @@ def test_the_five_steps_on_a_zipped_real_network(planner, shared):
     matches = pd.read_csv("matches.csv", dtype=str)
     matches.loc[matches["segment_id"] == matches["segment_id"].dropna().iloc[0], "segment_id"] = None
     matches.to_csv("matches.csv", index=False)
-    planner.page.get_by_text("Dates, repeats, corrected sites").click()
+    planner.unfold("Dates, repeats, corrected sites")
     planner.upload("Corrected matches", "matches.csv")
     planner.report_says(f"Of {counted - 1} counters")
     counts += ["--matches", "matches.csv"]
