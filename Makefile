@@ -3,8 +3,8 @@ BIN := .venv/bin
 # .ci/install.py picks a torch without CUDA. It reads TORCH, TORCH_INDEX and CONSTRAINTS.
 INSTALL := $(BIN)/python .ci/install.py
 INSTALLED := .venv/installed$(if $(CONSTRAINTS),-pinned)
-QUICK := tests/reading/files/test_tables.py tests/reading/test_loading.py tests/envs/test_environment.py \
-	tests/baselines/test_policies.py tests/promises/test_answers.py
+QUICK := tests/reading/files/test_tables.py tests/reading/test_loading.py tests/envs/test_segments.py \
+	tests/baselines/test_policies.py
 
 .PHONY: install demo quick test lint docs wheel
 

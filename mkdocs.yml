@@ -54,13 +54,18 @@ nav:
   - Home: index.md
   - install.md
   - Tutorials:
-      - For planners: first-plan.md
+      - With a model or app data: with-a-model.md
+      - With no counts yet: first-plan.md
+      - With years of short counts: next-year.md
       - For researchers: researchers.md
   - Tasks:
       - city-file.md
+      - streets.md
       - proxy-files.md
+      - proxy.md
       - planners.md
       - short-counts.md
+      - by-hand.md
       - pages.md
       - temporary.md
       - real-cities.md
@@ -73,15 +78,17 @@ nav:
       - graph.md
       - strategies.md
       - agent.md
+      - explanations.md
   - Results:
       - findings.md
       - The planners' answers: questions.md
       - speed.md
   - Model cards:
-      - learned and rule: model-card.md
+      - learned, rule and by-hand: model-card.md
       - prior: prior.md
       - gnn: gnn.md
   - Reference:
+      - glossary.md
       - api.md
       - commands.md
       - architecture.md

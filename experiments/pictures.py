@@ -1,4 +1,4 @@
-"""Follow the two tutorials on the real cities, and redraw docs/pictures from what they write.
+"""Follow the tutorials on the real cities, and redraw docs/pictures from what they write.
 
 It needs Chromium, on the PATH or in SENSORPLACE_BROWSER. SENSORPLACE_DATA_URL names a copy of the cities.
 """
@@ -18,7 +18,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from experiments.steps.examples import follow
 from experiments.steps.pages import ROOT
-from sensorplace import load_city
+from sensorplace import SUITE_V1, load_city
 from sensorplace.cities.catalogue import CATALOGUE
 from sensorplace.cities.published import NO_LICENCE
 from sensorplace.cli import app
@@ -37,30 +37,43 @@ class Picture(NamedTuple):
     source: str  # an image or a report, in the tutorial's folder
     cities: tuple[str, ...]
     parts: tuple[str, ...] = ("figure img",)  # of a report: selectors, whose first matches are framed
+    counts: bool = True  # whether it shows any
 
 
 _MAP = ("#legend", "#map")
+_CHART = (".answer", "figure img")
 TUTORIALS = {
+    "with-a-model": {
+        "model-plan": Picture("plan.html", ("roanoke",), _MAP),
+        "model-estimates": Picture("volumes.html", ("roanoke",), _MAP),
+        "calibration": Picture("volumes.html", ("roanoke",), ("#proxy", "#proxy ~ figure img")),
+    },
     "first-plan": {
         "streets": Picture("streets.png", ("paris",)),
-        "size": Picture("curve.html", ("paris",), (".answer", "figure img")),
+        "size": Picture("curve.html", ("paris",), _CHART),
         "plan": Picture("plan.html", ("paris",), _MAP),
-        "audit": Picture("audit.html", ("paris",), (".answer", "figure img")),
+        "audit": Picture("audit.html", ("paris",), _CHART),
         "estimates": Picture("volumes.html", ("paris",), _MAP),
+    },
+    "next-year": {
+        "years-size": Picture("curve.html", ("toronto-years",), _CHART, counts=False),
+        "years-plan": Picture("programme.html", ("toronto-years",), _MAP, counts=False),
     },
     "researchers": {
         "episode": Picture("episode.png", ("london",)),
         "training": Picture("runs/agent/report.html", ("lyon", "lille", "brno")),
-        "benchmark": Picture("runs/scores/report.html", ("london",)),
+        "benchmark": Picture("runs/scores/report.html", SUITE_V1.test_cities),
         "explanation": Picture("runs/why/report.html", ("london",)),
     },
 }
 
 
-def credit_of(cities: tuple[str, ...]) -> str:
-    entries = [CATALOGUE[name] for name in cities]
-    if barred := [entry.name for entry in entries if entry.licence == NO_LICENCE]:
-        raise SystemExit(f"{barred[0]} states no licence, so it may not be pictured. Take another city.")
+def credit_of(picture: Picture) -> str:
+    entries = [CATALOGUE[name] for name in picture.cities]
+    if barred := [entry.name for entry in entries if picture.counts and entry.licence == NO_LICENCE]:
+        raise SystemExit(
+            f"{barred[0]} states no licence, so its counts may not be pictured. Take another city."
+        )
     terms = "; ".join(f"{entry.name}: {entry.licence}" for entry in entries)
     sources = "; ".join(dict.fromkeys(entry.source for entry in entries))
     return f"Data: {sources} ({terms}). © OpenStreetMap contributors, ODbL."
@@ -132,21 +145,20 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=ROOT / "runs/pictures", help="where the tutorials run")
     parser.add_argument("--reuse", action="store_true", help="photograph what an earlier run left in --work")
     given = parser.parse_args()
-    given.work.mkdir(parents=True, exist_ok=True)
-    tutorials = [given.only] if given.only else list(TUTORIALS)
-    with contextlib.chdir(given.work):
-        for tutorial in [] if given.reuse else tutorials:
-            text = (ROOT / f"docs/{tutorial}.md").read_text()
-            follow(text, lambda arguments: app(arguments, standalone_mode=False), {})
-        draw_bare_streets(TUTORIALS["first-plan"]["streets"])
-        wanted = {name: picture for each in tutorials for name, picture in TUTORIALS[each].items()}
-        with browser_page() as page:
-            taken = {name: photograph(page, picture) for name, picture in wanted.items()}
-    if "plan" in taken:  # the README's
-        taken["overview"], wanted["overview"] = (
-            side_by_side([taken["plan"], taken["estimates"]]),
-            wanted["plan"],
-        )
-    files = {f"{name}.png": with_credit(taken[name], credit_of(wanted[name].cities)) for name in taken}
-    write_files(ROOT / "docs/pictures", files)
-    print(f"Wrote {len(files)} pictures in docs/pictures")
+    for tutorial in [given.only] if given.only else TUTORIALS:
+        wanted, folder = dict(TUTORIALS[tutorial]), given.work / tutorial
+        folder.mkdir(parents=True, exist_ok=True)
+        with contextlib.chdir(folder):
+            if not given.reuse:
+                text = (ROOT / f"docs/{tutorial}.md").read_text()
+                follow(text, lambda arguments: app(arguments, standalone_mode=False), {})
+            if "streets" in wanted:
+                draw_bare_streets(wanted["streets"])
+            with browser_page() as page:
+                taken = {name: photograph(page, picture) for name, picture in wanted.items()}
+        if "model-plan" in taken:  # the README's
+            taken["overview"] = side_by_side([taken["model-plan"], taken["model-estimates"]])
+            wanted["overview"] = wanted["model-plan"]
+        files = {f"{name}.png": with_credit(taken[name], credit_of(wanted[name])) for name in taken}
+        write_files(ROOT / "docs/pictures", files)
+        print(f"Wrote {', '.join(files)} in docs/pictures")

@@ -21,6 +21,7 @@ from experiments.steps.scores import (
     geometric_mean,
     held_out,
     planned,
+    publish_headline,
     scored,
     share_range,
 )
@@ -86,9 +87,14 @@ def measure(city: City, prior: Prior) -> Iterator[Row]:
             yield from ({"method": name, "split": split, "k": k} | row for name, own in found for row in own)
 
 
+def _cells(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of several random draws, the median counts."""
+    return rows.drop(columns="part").groupby(["method", "city", "k", "split"]).median()
+
+
 def tables(rows: pd.DataFrame) -> dict[str, str]:
-    """`rows` are those of one part. Of several random draws, the median counts."""
-    cells = rows.drop(columns="part").groupby(["method", "city", "k", "split"]).median()
+    """`rows` are those of one part."""
+    cells = _cells(rows)
     logs = np.log(cells["mae"] / cells["constant"])
     gain = logs[OURS] - logs[RANDOM]
 
@@ -133,4 +139,7 @@ def main() -> None:
     if given.validation:
         print(*tables(rows[rows["part"] == "validation"]).values(), sep="\n\n")
     else:
-        publish("docs/prior.md", **tables(rows[rows["part"] == "test"]))
+        publish("docs/prior.md", **tables(rows := rows[rows["part"] == "test"]))
+        logs = np.log(_cells(rows[rows["city"].isin(ALL_NETWORKS)])["mae"])
+        known = f"a street file ([{logs.index.unique('city').size} networks](docs/prior.md#results))"
+        publish_headline(known, "count at random, and interpolate in a GIS", logs[OURS] - logs[KRIGING])

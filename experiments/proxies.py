@@ -20,6 +20,7 @@ from experiments.steps.scores import (
     estimated,
     geometric_mean,
     planned,
+    publish_headline,
     scored,
     share_range,
 )
@@ -50,9 +51,14 @@ def measure(city: City, prior: Prior) -> Iterator[Row]:
             yield from ({"method": name, "split": split, "k": k} | row for name, own in found for row in own)
 
 
+def _cells(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of several random draws, the mean counts."""
+    return rows.drop(columns="part").groupby(["method", "case", "k", "split"]).mean()
+
+
 def tables(rows: pd.DataFrame) -> dict[str, str]:
-    """`rows` are those of one part. Of several random draws, the mean counts."""
-    cells = rows.drop(columns="part").groupby(["method", "case", "k", "split"]).mean()
+    """`rows` are those of one part."""
+    cells = _cells(rows)
     logs, cases = np.log(cells["mae"]), set(rows["case"])
     useful, useless = ([_name(each) for each in some if _name(each) in cases] for some in (USEFUL, USELESS))
 
@@ -101,4 +107,7 @@ def main() -> None:
     if given.validation:
         print(*tables(rows[rows["part"] == "validation"]).values(), sep="\n\n")
     else:
-        publish("docs/proxy.md", **tables(rows[rows["part"] == "test"]))
+        publish("docs/proxy.md", **tables(rows := rows[rows["part"] == "test"]))
+        logs = np.log(_cells(rows[rows["case"].isin(map(_name, USEFUL))])["mae"])
+        known = f"a proxy too ([{logs.index.unique('case').size} cases](docs/proxy.md#results))"
+        publish_headline(known, "count at random, and scale it by one factor", logs[OURS] - logs[FACTOR])

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import sensorplace
-from experiments.pictures import TUTORIALS, credit_of
+from experiments.pictures import TUTORIALS, Picture, credit_of
 from experiments.steps.examples import BLOCK, files_in, follow
 
 ROOT = Path(__file__).parents[1]
@@ -49,13 +49,26 @@ def stand_ins(tmp_path, monkeypatch):
     for name in ("counts.csv", "truth.csv"):
         table[: 14 * 12].to_csv(name, index=False)
     Path("counters.csv").write_text("segment_id\n7\n")
-    for place, name in enumerate(["london", "paris", "lyon", "lille", "brno", "berlin", "my-city"]):
+    for place, name in enumerate(
+        ["london", "paris", "lyon", "lille", "brno", "berlin", "manhattan", "my-city"]
+    ):
         Path(name).mkdir()
         streets[:150].set_geometry(streets[:150].translate(place / 10)).to_file(f"{name}/streets.gpkg")
         Path(name, "city.toml").write_text(
             f'name = "{name}"\n[segments]\nfile = "streets.gpkg"\nid = "segment_id"\n'
             '[features]\nroad_class = "highway"\n'
             '[counts]\nfile = "../counts_2024.csv"\nid = "segment_id"\ntime = "time"\nvalue = "count"\n'
+        )
+    last = pd.DataFrame({"segment_id": ids, "aadt": streets["mean"], "year": 2015 + np.arange(400) % 10})[
+        :150:3
+    ]
+    for name, more in {"roanoke": '[proxy]\nvalue = "mean"\n', "toronto-years": ""}.items():
+        Path(name).mkdir()
+        streets[:200].to_file(f"{name}/streets.gpkg")
+        last.drop(columns=["year"] * bool(more)).to_csv(f"{name}/counts.csv", index=False)
+        Path(name, "city.toml").write_text(
+            '[segments]\nfile = "streets.gpkg"\nid = "segment_id"\n[features]\nroad_class = "highway"\n'
+            f'[counts]\nfile = "counts.csv"\nid = "segment_id"\nvalue = "aadt"\n{more}'
         )
     trips = city.streets.lonlat[np.random.default_rng(0).integers(400, size=(50, 2))].reshape(-1, 4)
     pd.DataFrame(trips, columns=["start_lon", "start_lat", "end_lon", "end_lat"]).to_csv(
@@ -88,7 +101,7 @@ def test_the_examples_run(page, stand_ins, run):
         assert all(Path(each.source).is_file() for name, each in pictures.items() if name != "streets")
 
 
-def test_a_city_without_a_licence_is_not_pictured():
-    assert "Paris: ODbL" in credit_of(("paris",))
+def test_counts_without_a_licence_are_not_pictured():
+    assert "Paris: ODbL" in credit_of(Picture("map.html", ("paris",)))
     with pytest.raises(SystemExit, match="Dresden states no licence"):
-        credit_of(("paris", "dresden"))
+        credit_of(Picture("map.html", ("paris", "dresden")))

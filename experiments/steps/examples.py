@@ -9,6 +9,7 @@ from typing import Any
 BLOCK = re.compile(r'^```(sh|console|python)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # Bash expands loops and patterns, and prints each of our commands. With no PATH, no other program can run.
 _SHELL = 'PATH=; command_not_found_handle() { :; }; sensorplace() { printf "%s\\t" "$@"; echo; }\n'
+_SHELL += 'python() { [[ $1 =~ ^scripts/(.+)\\.py$ ]] && shift && sensorplace "${BASH_REMATCH[1]}" "$@"; }\n'
 
 
 def files_in(text: str) -> dict[str, str]:

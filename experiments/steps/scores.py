@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from experiments.steps.pages import with_interval
+from experiments.steps.pages import publish_rows, with_interval
 from sensorplace import City, Constraints
 from sensorplace.arrays import FloatArray, IntArray
 from sensorplace.baselines import VarianceReduction
@@ -67,6 +67,14 @@ def errors(city: City, parts: Split, estimates: FloatArray, *more: FloatArray) -
 def geometric_mean(logs: pd.Series) -> str:
     """With the 95% interval over splits, for these cities."""
     return with_interval(*np.exp(interval(logs.groupby("split").mean())))
+
+
+def publish_headline(given: str, otherwise: str, logs: pd.Series) -> None:
+    """A row of the README's table. `logs` are those of our MAE over the MAE of doing `otherwise`."""
+    mean, low, high = 100 * (1 - np.exp(interval(logs.groupby("split").mean())))
+    less = f"{mean:.0f}% ({high:.0f} to {low:.0f})"
+    row = {"You have": given, "Without us, you would": otherwise, "Less error with us": less}
+    publish_rows("README.md", "planners", pd.DataFrame([row]))
 
 
 def share_range(shares: pd.Series) -> str:
