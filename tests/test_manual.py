@@ -59,16 +59,14 @@ def stand_ins(tmp_path, monkeypatch):
             '[features]\nroad_class = "highway"\n'
             '[counts]\nfile = "../counts_2024.csv"\nid = "segment_id"\ntime = "time"\nvalue = "count"\n'
         )
-    last = pd.DataFrame({"segment_id": ids, "aadt": streets["mean"], "year": 2015 + np.arange(400) % 10})[
-        :150:3
-    ]
+    last = pd.DataFrame(city.streets.lonlat, columns=["lon", "lat"]).assign(aadt=streets["mean"])[:150:3]
     for name, more in {"roanoke": '[proxy]\nvalue = "mean"\n', "toronto-years": ""}.items():
         Path(name).mkdir()
         streets[:200].to_file(f"{name}/streets.gpkg")
-        last.drop(columns=["year"] * bool(more)).to_csv(f"{name}/counts.csv", index=False)
+        (last if more else last.assign(year=2015 + last.index % 10)).to_csv(f"{name}/counts.csv", index=False)
         Path(name, "city.toml").write_text(
             '[segments]\nfile = "streets.gpkg"\nid = "segment_id"\n[features]\nroad_class = "highway"\n'
-            f'[counts]\nfile = "counts.csv"\nid = "segment_id"\nvalue = "aadt"\n{more}'
+            f'[counts]\nfile = "counts.csv"\nx = "lon"\ny = "lat"\nvalue = "aadt"\n{more}'
         )
     trips = city.streets.lonlat[np.random.default_rng(0).integers(400, size=(50, 2))].reshape(-1, 4)
     pd.DataFrame(trips, columns=["start_lon", "start_lat", "end_lon", "end_lat"]).to_csv(
@@ -97,7 +95,7 @@ def test_the_examples_run(page, stand_ins, run):
     assert ran or "sensorplace " not in "".join(code for *_, code in BLOCK.findall(text))
     if page.stem in TUTORIALS:
         pictures = TUTORIALS[page.stem]
-        assert re.findall(r"\(pictures/(\w+)\.png\)", text) == list(pictures)
+        assert re.findall(r"\(pictures/([\w-]+)\.png\)", text) == list(pictures)
         assert all(Path(each.source).is_file() for name, each in pictures.items() if name != "streets")
 
 

@@ -16,7 +16,8 @@ from tests.oracles import with_counts_scaled
 
 @pytest.fixture(scope="module")
 def stored():
-    return definition.reference_scores(SUITE_V1).set_index(["track", "strategy", "city", "split", "budget"])
+    keys = ["track", "strategy", "city", "split", "budget"]
+    return definition.reference_scores(SUITE_V1).set_index(keys).sort_index()
 
 
 def test_the_stored_scores_are_whole(stored):
