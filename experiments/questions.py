@@ -119,7 +119,7 @@ def ranges_table(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(inside=rows["mae"].between(*ends.T), factor=ends[:, 1] / rows["expected"])
     by_city = rows.groupby([rows["city"].isin(TEST_CITIES), "k", "city"])["inside"].mean()
     columns = {
-        "The range is the expected error times or over": rows.groupby("k")["factor"].mean().round(1),
+        "The range reaches up and down by a factor of": rows.groupby("k")["factor"].mean().round(1),
         f"True error in it, {len(RANGE_CITIES)} cities": by_city[False].groupby("k").agg(share),
         f"{len(TEST_CITIES)} cities on which nothing was set": by_city[True].groupby("k").agg(share),
     }

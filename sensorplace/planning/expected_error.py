@@ -28,7 +28,7 @@ ENOUGH_SENSORS = 400  # the corrections fade out up to this number
 USUAL_CONTRAST, CONTRAST_POWER = 0.92, 0.45  # contrast: the standard deviation of m over the city
 CONTRASTS_SEEN = (0.4, 1.0)
 # Half the width of an error's 80% range, in logs: after many counts, and what is added with one or none.
-HALF_RANGE_MANY, HALF_RANGE_ONE, HALF_RANGE_OF_SHARE = 0.14, 1.0, 0.17
+HALF_RANGE_MANY, HALF_RANGE_ONE, HALF_RANGE_OF_SHARE = 0.14, 0.75, 0.17
 HALFWAY_SENSORS = 5  # with counts from so many, half of HALF_RANGE_OF_SHARE is left
 _TINY_VARIANCE = 1e-12
 
@@ -107,9 +107,10 @@ def blended(fitted: FloatArray, unfitted: FloatArray, counted: int) -> FloatArra
 def error_range(error: Any, counted: int, relative: bool = False) -> tuple[Any, Any]:
     """The 80% range of the true mean absolute error, where `error` is expected from so many counts.
 
+    In logs, its half width is a + b / K^(1/3), as found on validation segments of cities left out.
     One that is `relative` to the mean volume is surer, since it does not rest on the city's level.
     """
-    half = np.sqrt(HALF_RANGE_MANY**2 + HALF_RANGE_ONE**2 / max(counted, 1))
+    half = HALF_RANGE_MANY + HALF_RANGE_ONE / np.cbrt(max(counted, 1))
     if relative:
         half = HALF_RANGE_MANY + HALF_RANGE_OF_SHARE / (1 + counted / HALFWAY_SENSORS)
     return error * np.exp(-half), error * np.exp(half)

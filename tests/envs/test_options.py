@@ -67,6 +67,12 @@ def test_the_city_is_chosen_by_name():
             assert np.isin(info["segments"], split_city(city, 2).train).all()
 
 
+def test_the_city_is_chosen_by_its_place_too():
+    env = CandidatePlacementEnv(["demo:40", "demo:60"], 2, pool=8)
+    for place in (1, 0, 1):
+        assert env.reset(options={"city": place})[1]["city"] == ("demo:40", "demo:60")[place]
+
+
 def test_a_name_that_two_cities_share_chooses_neither():
     city = simulate_city(60)
     with pytest.raises(InputError, match="Several of the cities"):

@@ -8,7 +8,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sensorplace import Constraints, Fieldwork, InputError, estimate, place, schedule, size, write_sizing
+from sensorplace import (
+    Constraints,
+    Fieldwork,
+    InputError,
+    estimate,
+    load_city,
+    place,
+    schedule,
+    size,
+    write_sizing,
+)
+from sensorplace.cities import split_city
 from sensorplace.interpolation.prior.model import shipped_prior
 from sensorplace.planning.expected_error import error_before_counts
 from sensorplace.reports.plan_report import plan_summary
@@ -108,3 +119,16 @@ def test_the_command_compares_and_keeps_an_earlier_plans_standing_sensors(run, w
     assert "your list of 4 sites" in (tmp_path / "plan.html").read_text()
     write("mine.html", "<p>Mine</p>")
     assert "would be replaced" in run("place", "demo:120", "--budget", 2, "--out", "mine.csv").err
+
+
+def test_the_range_of_the_expected_error_holds_about_8_times_in_10(shared, counted_at):
+    inside = []
+    for name in ("berlin-roads", "salt-lake", "leeds", "bordeaux", "malmo"):
+        city = load_city(shared / name)
+        for split, sensors in enumerate([1, 3, 10, 30] * 2):
+            parts = split_city(city, split)
+            drawn = np.random.default_rng(split).permutation(parts.train)[:sensors]
+            found = estimate(counted_at(city, drawn))
+            true = np.abs(found.table["estimate"].to_numpy() - city.counts[:, 0])[parts.validation].mean()
+            inside.append(found.expected_mae_range[0] <= true <= found.expected_mae_range[1])
+    assert 0.7 <= np.mean(inside) <= 0.95
