@@ -1,6 +1,7 @@
 """Measure the agent and its rules in cities that they never saw, and write the model card."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from experiments.steps.running import arguments, kept_table
 from experiments.steps.sensors import Entry, errors
 from sensorplace import explain_policy, make_policy
 from sensorplace.baselines import Dispersion, Lookahead, Oracle, VarianceReduction
+from sensorplace.envs.terms import ROUND_TERMS
 from sensorplace.interpolation.prior.model import load_prior
 from sensorplace.reports.explanation_report import trust_sentences
 from sensorplace.strategies import make_agent
@@ -52,8 +54,10 @@ def explanation(data: Path | None, work: Path) -> None:
 
     def lines() -> Iterator[dict[str, Any]]:
         twin = trained(list(real_cities(data, CITIES).values()), work / "all-seed-1", seed=1)
-        found = explain_policy(make_agent("learned"), real_city(data, "manhattan"), budget=25, compare=[twin])
-        top = found.features["share"].nlargest(3)
+        agent = make_agent("learned")
+        twin = replace(twin, lenient=True, cities=agent.cities)  # as `retrain` labels the built-in one
+        found = explain_policy(agent, real_city(data, "manhattan"), budget=25, compare=[twin])
+        top = found.features["share"].drop(list(ROUND_TERMS)).nlargest(3)
         leading = f"{', '.join(f'`{name}`' for name in top.index)} hold {top.sum():.0%} of the importance."
         return ({"line": line} for line in [*found.story, leading, *trust_sentences(found)])
 

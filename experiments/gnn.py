@@ -102,7 +102,7 @@ def finding(rows: pd.DataFrame) -> str:
         f"{_mean_over_cities(ranks.xs(one, level='interpolator')[other])}."
         for one, other in (("paper", "prior"), ("paper", "gnn"), ("prior", "gnn"))
     ]
-    answer = "**Yes.** The strategy that is best with one interpolator is clearly beaten with another."
+    answer = "**Yes.** The strategy that is best with one interpolator is beaten with another."
     return "\n".join([answer if clear else "**Not clearly.**", "", *lines])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sensorplace.storage import csv_text, write_files
+from sensorplace.storage import write_files
 
 
 def arguments(description: str | None, work: str) -> argparse.ArgumentParser:
@@ -26,5 +26,5 @@ def kept_table(work: Path, name: str, measure: Callable[[], Any]) -> pd.DataFram
     file = work / f"{name}.csv"
     if not file.exists():
         print(f"Measuring: {name}", flush=True)
-        write_files(work, {file.name: csv_text(pd.DataFrame(measure()))})
+        write_files(work, {file.name: pd.DataFrame(measure()).to_csv(index=False)})
     return pd.read_csv(file)
