@@ -1,5 +1,6 @@
 """The rows of speed.py that fit interpolators: episodes and active learning."""
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from sensorplace.interpolation import Readings
 
 STEPS = 25
 STANDING = 12  # sensors before the pick that is timed; the plain way takes about a minute a pick
+IDLE_SECONDS = 0.5  # after which the threads that loading a city woke have stopped spinning
 CORES = 2  # plain XGBoost runs on one thread, and is charged as if it used this many without any loss
 
 
@@ -65,6 +67,7 @@ def our_episode(make_city: Callable[[], City], refit_every: int) -> tuple[float,
         return [env.step(sensor)[4]["mae"] for sensor in sensors[:steps]]
 
     episode(2)  # loads the compiled code
+    time.sleep(IDLE_SECONDS)
     return timed(lambda: episode(STEPS))
 
 
