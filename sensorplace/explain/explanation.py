@@ -20,6 +20,7 @@ from sensorplace.explain.trace import Step
 from sensorplace.explain.visible import visible_features
 
 EPISODES = 4  # at least, shared among the training seeds
+STREET_EPISODES = 12  # for the streets that it takes: a step shows one choice, but a whole sample's scores
 LEAST_LIFT = 0.1  # in standard deviations of rank: chosen segments closer to the average show no direction
 LARGEST_DELTA = 0.05  # of a complete explanation, as a share of the absolute attributions
 
@@ -74,18 +75,18 @@ def explain(policy: Any, city: City, budget: int | None, compare: Sequence[Any],
         if list(played[0].names) == list(steps[0].names)
         and getattr(other, "cities", None) == getattr(policy, "cities", None)
     ]
-    groups: list[list[Episode]] = [[played] for _, played in twins]
-    for more in range(EPISODES - len(twins)):
-        at = more % len(twins)
-        groups[at].append(play_traced(twins[at][0], city, budget, seed, 1 + len(compare) + more))
-    episodes, own = [each for group in groups for each in group], _shares(groups[0])
-    groups = groups if len(twins) > 1 else [[each] for each in episodes]
+    in_turn = [played for _, played in twins]
+    for more in range(STREET_EPISODES - len(twins)):
+        in_turn.append(play_traced(twins[more % len(twins)][0], city, budget, seed, 1 + len(compare) + more))
+    scored = in_turn[: max(EPISODES, len(twins))]
+    groups, own = _grouped(scored, len(twins)), _shares(scored[:: len(twins)])
+    episodes = [each for group in groups for each in group]
 
     distinct = distinct_terms(*episodes)
     rule = distil(policy, *episodes, distinct=distinct)
     features = _features(groups, rule, distinct)
     visible = visible_features(city.streets, candidates_of(policy, city, budget)[0])
-    streets = street_table(city.streets, visible, groups, rule)
+    streets = street_table(city.streets, visible, _grouped(in_turn, len(twins)), rule)
     parts = split_of(policy, city, budget)
     return Explanation(
         city=city,
@@ -108,6 +109,11 @@ def explain(policy: Any, city: City, budget: int | None, compare: Sequence[Any],
         lacking=lacking(steps[0].term_names, city.streets),
         simulated=parts is None,
     )
+
+
+def _grouped(in_turn: Sequence[Episode], seeds: int) -> list[list[Episode]]:
+    """What intervals are taken over: the seeds, which played in turn, or a single seed's episodes."""
+    return [list(in_turn[at::seeds]) for at in range(seeds)] if seeds > 1 else [[each] for each in in_turn]
 
 
 def _attributions(city: City, steps: Episode) -> pd.DataFrame:

@@ -101,13 +101,14 @@ def trust_sentences(explanation: "Explanation") -> list[str]:
 
 
 def _pooling(explanation: "Explanation") -> str:
+    from sensorplace.explain.explanation import STREET_EPISODES
+
+    streets, terms = max(STREET_EPISODES, explanation.seeds), explanation.episodes
+    pool = f"The streets pool {streets} episodes, and the terms {terms},"
     if explanation.seeds > 1:
-        return (
-            f"Figures pool {explanation.episodes} episodes of {explanation.seeds} training seeds. "
-            "Their 95% intervals are over the seeds."
-        )
+        return f"{pool} of {explanation.seeds} training seeds. Their 95% intervals are over the seeds."
     return (
-        f"Figures pool {explanation.episodes} episodes of one policy, each on other candidates. Their 95% "
+        f"{pool} of one policy, each on other candidates. Their 95% "
         "intervals are over those, and do not show what another training seed would change."
     )
 
