@@ -20,7 +20,7 @@ def checked_options(options: Any, cities: Sequence[str], known: Sequence[str] = 
     given = {key: value for key, value in (options or {}).items() if value is not None}
     city, split = given.get("city"), given.get("split", 0)
     if isinstance(city, int | np.integer) and 0 <= city < len(cities):
-        given["city"] = city = cities[city]
+        given["city"] = city = cities[int(city)]
     if city is not None and city not in cities:
         raise InputError(f'The environment has no city named "{city}". {choices(str(city), cities)}')
     if cities.count(city) > 1:
