@@ -60,13 +60,13 @@ def install(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("machine", "ending"),
     [
-        ({}, "--torch-backend cpu torch>=2.4"),
+        ({}, "--torch-backend cpu torch>=2.6"),
         ({"listed": "2.14.1, 2.13.0+cpu, 2.12.0+cpu"}, " torch==2.13.0+cpu"),
         ({"listed": "2.13.0+cpu, 2.12.0+cpu", "pin": "2.12.0"}, " torch==2.12.0+cpu"),
         ({"listed": "2.13.0+cpu", "pin": "2.12.0", "present": "2.13.0"}, "--torch-backend cpu torch==2.12.0"),
-        ({"TORCH_INDEX": "a-mirror"}, "--index-url a-mirror torch>=2.4"),
-        ({"TORCH": "any"}, "pip install -q torch>=2.4"),
-        ({"platform": "darwin"}, "pip install -q torch>=2.4"),
+        ({"TORCH_INDEX": "a-mirror"}, "--index-url a-mirror torch>=2.6"),
+        ({"TORCH": "any"}, "pip install -q torch>=2.6"),
+        ({"platform": "darwin"}, "pip install -q torch>=2.6"),
     ],
 )
 def test_on_linux_torch_is_a_cpu_build_unless_the_user_asks_for_another(install, machine, ending):

@@ -21,7 +21,9 @@ def last_counted(evidence: Evidence) -> np.ndarray:
     found, periods = np.full(len(city.streets), "", object), city.counters.periods
     if annual is not None:
         rows, yearly = annual.segments, annual.annual
-        days = np.where(annual.last_day == NO_DATE, np.datetime64("NaT"), annual.last_day.astype("M8[D]"))
+        days = np.where(
+            annual.last_day == NO_DATE, np.datetime64("NaT", "D"), annual.last_day.astype("M8[D]")
+        )
     elif periods is not None:
         last = periods.sort_values("end").groupby("segment").last()
         rows, yearly = last.index.to_numpy(), last["annual"].to_numpy(bool)

@@ -52,7 +52,7 @@ def test_every_city_has_the_same_columns_and_its_own_edges(network, points):
     ends = shapely.boundary(lines)
     distances = cdist(points.streets.positions, points.streets.positions)
     near = distances <= np.sort(distances)[:, 5:6]
-    for city, joined in ((network, shapely.distance(ends[:, None], ends) < 1e-6), (points, near | near.T)):
+    for city, joined in ((network, shapely.distance(np.c_[ends], ends) < 1e-6), (points, near | near.T)):
         graph, info = env.reset(options={"city": city.name})
         np.fill_diagonal(joined, False)
         assert sorted(graph.edge_links.tolist()) == np.argwhere(joined).tolist()

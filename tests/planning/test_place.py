@@ -172,7 +172,7 @@ def test_kept_sites_stay_cost_money_and_keep_the_others_away(keep, spare):
     assert plan.table["existing"].tolist() == [True] + [False] * (len(keep) + 2)
     assert plan.table["cost"].sum() == prices[plan.sensors[1:]].sum() <= rules.money
     points = shapely.points(TOWN.streets.positions[plan.sensors])
-    apart = shapely.distance(points[:, None], points) + np.diag([np.inf] * len(points))
+    apart = shapely.distance(np.c_[points], points) + np.diag([np.inf] * len(points))
     assert apart[-2:].min() >= 150
     assert ("too close" in " ".join(plan.notes)) == (apart[1:-2].min() < 150)
 

@@ -113,7 +113,7 @@ def read_dates(
     if parts["zone"].nunique() > 1 and ((-offsets[:-1] - seconds - 1) % DAY_SECONDS < 3600).all():
         offsets[:] = np.nan  # 07:00-08:00 and 08:00-09:00 are spans, and not offsets from UTC
     seconds = np.append(np.where(np.isnat(days), np.nan, seconds), np.nan)
-    return np.append(days, np.datetime64("NaT"))[codes], offsets[codes], seconds[codes]
+    return np.append(days, np.datetime64("NaT", "D"))[codes], offsets[codes], seconds[codes]
 
 
 def looks_like_dates(cells: Sequence[Any]) -> BoolArray:

@@ -121,10 +121,10 @@ def by_day(
         month = edge.astype("M8[M]")
         fits = (np.bincount(stream, (month != edge) | (month.astype(int) % months != 0)) == 0)[stream]
         own = fits & ((np.abs(shortest - 30.4 * months) < 2.5) | (lone & (months == 12) & (not closing)))
-        first = month[own] - months * closing
+        first = month[own] - np.timedelta64(months * closing, "M")
         start[own], days[own] = (
             first,
-            ((first + months).astype("M8[D]") - first.astype("M8[D]")).astype(float),
+            ((first + np.timedelta64(months, "M")).astype("M8[D]") - first.astype("M8[D]")).astype(float),
         )
     days[(shortest == 7) & (np.bincount(stream) > 2)[stream]] = 7
     coarse = days > 1

@@ -105,14 +105,14 @@ def starts_of(keys: Keys, source: CountSource, kept: np.ndarray) -> np.ndarray:
 
     Such a table is of use without its dates, so those that cannot be read cost only a warning.
     """
-    unknown = np.full(len(kept), np.datetime64("NaT"), TIME)
+    unknown = np.full(len(kept), np.datetime64("NaT", "us"))
     if "time" not in keys.groups or not (source.time or source.year):
         years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", source.value or "")  # AADT_2019
         return np.full(len(kept), np.datetime64(years[0]), TIME) if len(years) == 1 else unknown
     group = keys.groups["time"]
     used = np.bincount(group.codes[kept], minlength=len(group.table)) > 0
     used &= ~group.table.rows.iloc[:, 0].isin([0, "0"]).to_numpy()  # a year of 0 is none
-    local = np.full(len(used), np.datetime64("NaT"), TIME)
+    local = np.full(len(used), np.datetime64("NaT", "us"))
     try:
         local[used] = read_times(group.table.with_rows(group.table.rows[used]), source).local
     except InputError as error:
@@ -147,7 +147,7 @@ def periods_of(
         unit = "Y" if once else unit
     if unit == "Y" or (unit and np.isnan(span).all()):
         first = start.astype(f"M8[{unit}]")
-        start, end = first.astype(TIME), (first + 1).astype(TIME)
+        start, end = first.astype(TIME), (first + np.array(1, f"m8[{unit}]")).astype(TIME)
         counted = (end - start) / _MINUTE
     else:
         usual = (
