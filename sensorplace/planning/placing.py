@@ -40,8 +40,8 @@ from sensorplace.words import plural
 
 DEFAULT_STRATEGY = "variance-reduction"
 WHY_DEFAULT = (
-    "In cities that it had never seen, it left a little less error than random sites on average, and more "
-    "in some."
+    "In cities that it had never seen, it left about as much error as random sites: less in some, and "
+    "more in others."
 )
 
 Strategy = str | os.PathLike[str] | Policy
