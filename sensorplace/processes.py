@@ -79,13 +79,6 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
-def one_openmp_thread() -> Iterator[None]:
-    """For XGBoost, which wakes a thread for each core whatever its `nthread`, and leaves them spinning."""
-    with _pools().select(user_api="openmp").limit(limits=1):
-        yield
-
-
-@contextmanager
 def one_thread() -> Iterator[None]:
     """For BLAS, OpenMP and torch, so that results do not depend on the number of cores."""
     with ExitStack() as limits:

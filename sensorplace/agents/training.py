@@ -28,7 +28,7 @@ from sensorplace.errors import InputError, UnsupportedError
 from sensorplace.interpolation import make_interpolator
 from sensorplace.interpolation.prior.model import Prior, make_prior
 from sensorplace.outputs import claim
-from sensorplace.processes import one_blas_thread, one_thread
+from sensorplace.processes import one_thread
 from sensorplace.reading.load import CitySource, load_cities
 from sensorplace.storage import digest, require_same_run
 
@@ -96,7 +96,7 @@ def train(
 
     inputs = [file for city in loaded for file in city.files]
     claimed = nullcontext() if folder is None else claim("policy", folder, inputs, overwrite or resume)
-    with claimed, one_thread(), one_blas_thread():
+    with claimed, one_thread():
         torch.manual_seed(chosen.seed)
         policy = _untrained(loaded, chosen, start)
         _require_storable(policy, folder)

@@ -10,7 +10,7 @@ from sensorplace.compiled import compiled
 from sensorplace.errors import InputError
 from sensorplace.interpolation.boosting.library import xgboost_version
 from sensorplace.interpolation.readings import Readings
-from sensorplace.processes import one_openmp_thread
+from sensorplace.processes import one_thread
 
 MAX_BINS = 256  # XGBoost's default
 MAX_READINGS = 2**31 - 2  # the histograms count in 32 bits
@@ -57,7 +57,7 @@ def _sketch(keys: IntArray, values: tuple[FloatArray, ...], cuts: FloatArray, bi
     import xgboost
 
     def ask(features: IntArray, table: Any, weights: FloatArray | None) -> None:
-        with one_openmp_thread():
+        with one_thread():  # whatever its `nthread`, XGBoost would leave a thread spinning on each core
             starts, found = xgboost.QuantileDMatrix(table, weight=weights, nthread=1).get_quantile_cut()
         for feature, start, end in zip(features, starts[:-1], starts[1:], strict=True):
             cuts[feature, : end - start], bins[feature] = found[start:end], end - start - 1

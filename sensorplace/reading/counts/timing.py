@@ -56,5 +56,7 @@ def _bound(source: TimedSource, key: str) -> np.datetime64:
         moment = np.datetime64(str(text))
     except ValueError as error:
         raise InputError(f'{key} under {source.section} is "{text}". Write it as 2024-03-12.') from error
-    following = (moment + np.array(1, f"m8[{np.datetime_data(moment.dtype)[0]}]")).astype(TIME)
-    return np.datetime64(moment.astype(TIME) if key == "start" else following - np.timedelta64(1, "us"))
+    if key == "start":
+        return moment.astype(TIME)
+    unit, _ = np.datetime_data(moment.dtype)
+    return np.datetime64((moment + np.array(1, f"m8[{unit}]")).astype(TIME) - np.timedelta64(1, "us"))
